@@ -1,0 +1,3 @@
+from numpy.typing import NDArray
+
+def copy_rows(offsets: NDArray, data: NDArray, positions: NDArray, out: NDArray) -> None: ...

@@ -1,0 +1,46 @@
+"""What can go wrong, and the exit status that each kind of failure gives."""
+
+from __future__ import annotations
+
+from os import PathLike
+
+from .sizes import MIB, mem_flag
+
+# The runtime's size differs a little between runs, so a suggested limit has this to spare.
+SUGGESTION_SLACK = 3 * MIB
+
+
+class GreedyMLError(Exception):
+    """A failure whose message gives the cause and the way out."""
+
+    exit_status = 1
+
+
+class InputError(GreedyMLError, ValueError):
+    """Bad input or usage."""
+
+    exit_status = 2
+
+    @classmethod
+    def at(cls, path: str | PathLike[str], line: int, cause: str) -> InputError:
+        return cls(f"{path}, line {line}: {cause}")
+
+
+class StoreError(InputError):
+    """A store is missing, damaged or too new."""
+
+
+class MemoryLimitError(GreedyMLError):
+    """The work does not fit. `needed` is a limit, in bytes, that is enough."""
+
+    exit_status = 3
+
+    def __init__(self, cause: str, needed: int, ways_out: str = "") -> None:
+        super().__init__(cause, needed, ways_out)
+        self.cause = cause
+        self.needed = needed + SUGGESTION_SLACK
+        self.ways_out = ways_out
+
+    def __str__(self) -> str:
+        advice = f"{self.ways_out}, or pass" if self.ways_out else "Pass"
+        return f"{self.cause} {advice} {mem_flag(self.needed)}"

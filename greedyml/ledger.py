@@ -1,0 +1,125 @@
+"""The ledger of one process: memory is reserved under a tag before it is allocated."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from .errors import MemoryLimitError
+from .sizes import KIB, MIB, format_size
+
+# What no reservation names: small Python objects, library code paged in on first use, and
+# temporaries of under 1 MiB in all.
+MARGIN = 4 * MIB
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def resident_bytes() -> int:
+    """The resident memory of this process now."""
+    return _status("VmRSS:")
+
+
+def peak_resident_bytes() -> int:
+    """VmHWM. Unlike ru_maxrss it is not inherited from the parent process."""
+    return _status("VmHWM:")
+
+
+def _status(field: str) -> int:
+    with suppress(OSError), open("/proc/self/status") as status:
+        for line in status:
+            if line.startswith(field):
+                return int(line.split()[1]) * KIB
+    import psutil
+
+    return psutil.Process().memory_info().rss
+
+
+@functools.cache
+def _glibc() -> ctypes.CDLL | None:
+    libc = ctypes.CDLL(None)
+    return libc if hasattr(libc, "malloc_trim") else None
+
+
+def return_freed_memory() -> None:
+    """Hand freed heap pages back to the system; glibc would keep them resident."""
+    if libc := _glibc():
+        libc.malloc_trim(0)
+
+
+def pin_malloc() -> None:
+    """Stop glibc from raising its mmap threshold, which leaves freed arrays resident."""
+    if libc := _glibc():
+        libc.mallopt(_M_MMAP_THRESHOLD, 512 * KIB)
+        libc.mallopt(_M_TRIM_THRESHOLD, MIB)
+
+
+class Ledger:
+    """Keeps `runtime` plus all reservations within `limit`.
+
+    With `guest`, the process is somebody else's and the limit bounds only what is added to it.
+    """
+
+    def __init__(self, limit: int, *, guest: bool = False) -> None:
+        self.limit = limit
+        self.reserved = 0
+        self.high_water = 0
+        self._guest = guest
+        self._host = resident_bytes() if guest else 0
+        self._earlier_peak = peak_resident_bytes() if guest else 0
+        self._sampled_peak = 0
+        self.runtime = 0
+        self.measure_runtime()
+
+    @property
+    def used(self) -> int:
+        return self.runtime + self.reserved
+
+    @property
+    def free(self) -> int:
+        return self.limit - self.used
+
+    def measure_runtime(self) -> None:
+        """Measure what is resident outside the reservations. Call it after a lazy import."""
+        return_freed_memory()
+        unreserved = max(0, resident_bytes() - self._host - self.reserved) + MARGIN
+        self.runtime = max(self.runtime, unreserved)
+        self.high_water = max(self.high_water, self.used, 0 if self._guest else self.peak())
+
+    def require(self, tag: str, n_bytes: int) -> None:
+        """Refuse unless `n_bytes` more would fit."""
+        if n_bytes > self.free:
+            needed = self.used + n_bytes
+            raise MemoryLimitError(
+                f"{tag} needs {format_size(needed)}: {format_size(self.runtime)} runtime, "
+                f"{format_size(self.reserved + n_bytes)} data. "
+                f"The limit is {format_size(self.limit)}.",
+                needed,
+            )
+
+    def hold(self, tag: str, n_bytes: int) -> None:
+        """Reserve for as long as the ledger lives."""
+        self.require(tag, n_bytes)
+        self.reserved += n_bytes
+        self.high_water = max(self.high_water, self.used)
+
+    @contextmanager
+    def reserve(self, tag: str, n_bytes: int) -> Iterator[None]:
+        """Reserve for a block, which must drop what it allocated by its end."""
+        if n_bytes >= MIB:
+            return_freed_memory()
+        self.hold(tag, n_bytes)
+        try:
+            yield
+        finally:
+            self.reserved -= n_bytes
+            if self._guest and n_bytes >= MIB:
+                self._sampled_peak = max(self._sampled_peak, resident_bytes())
+
+    def peak(self) -> int:
+        """The measured peak. A guest below its host's earlier peak has only samples to go by."""
+        peak = peak_resident_bytes()
+        if peak <= self._earlier_peak:
+            peak = max(self._sampled_peak, resident_bytes())
+        return max(0, peak - self._host)

@@ -1,0 +1,1 @@
+"""The functions that greedy maximises; each states its own memory cost."""

@@ -1,0 +1,1 @@
+"""Ranks: the communicator protocol, its implementations and launching."""

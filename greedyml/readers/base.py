@@ -1,0 +1,128 @@
+"""What every reader hands to the store's builder: a stream of pairs, or of vectors."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read the input. None leaves a choice to detection."""
+
+    objective: str | None = None
+    format: str | None = None
+    directed: bool = False
+    encoding: str | None = None
+    delimiter: str | None = None
+    header: bool | None = None
+    member: str | None = None  # the file in an archive, or the dataset in an HDF5 file
+    normalize: bool = False
+    id_column: str | None = None
+    drop_columns: tuple[str, ...] = ()
+    drop_incomplete: bool = False
+
+
+class Names(NamedTuple):
+    """UTF-8 strings end to end: name i is `text[ends[i - 1]:ends[i]]`."""
+
+    text: NDArray[np.uint8]
+    ends: NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Axis:
+    """How the ids on one side of the pairs become indices.
+
+    ordinal:  rows counted from 0 within each part. The parts follow each other, and a part's
+              tally["rows"] says how many it had.
+    declared: indices in 0 .. count - 1, already checked. The label is index + first_label.
+    integer:  any int64; the distinct ones are numbered in ascending order.
+    named:    `Names`; the distinct ones are numbered in order of first appearance.
+    """
+
+    kind: Literal["ordinal", "declared", "integer", "named"]
+    count: int = 0
+    first_label: int = 0
+
+
+class Pairs(NamedTuple):
+    """(set, item) or (vertex, neighbour) pairs in file order, repeats and self loops included."""
+
+    left: NDArray[np.int64] | Names
+    right: NDArray[np.int64] | Names
+
+
+class Vectors(NamedTuple):
+    """Finite rows in file order, not yet normalized.
+
+    `labels` are ids from a column; or, where the reader's `labelled` is "row", the rows' numbers
+    within the part, which skip dropped rows. A part's tally["rows"] counts those too.
+    """
+
+    values: NDArray[np.float32]
+    labels: NDArray[np.int64] | Names
+
+
+class Reread(Exception):
+    """The start of the file misled detection: say, a name turned up among integer ids.
+
+    Every rank then starts again with `reader.retry(reason)`.
+    """
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+
+class Reader(Protocol):
+    """An input whose format is known. Opening it reads no more than its head."""
+
+    format: str  # as --format names it
+    objective: str
+    size_hint: int  # about how many pairs, or vector entries, there are
+
+    def buffer_bytes(self, block_bytes: int) -> int:
+        """The most that one `read` holds, decompressor and yielded block included."""
+
+    def finish(self, tally: Counter[str]) -> str:
+        """Check the tallies of all parts, summed, against what the file declared.
+
+        Returns a phrase that says what was detected and what the reader left out.
+        """
+
+    def retry(self, reason: str) -> Reader: ...
+
+
+class PairReader(Reader, Protocol):
+    """For `dominating` both sides are vertices and share one numbering, left before right."""
+
+    rows: Axis
+    items: Axis
+    symmetric: bool  # the format says that each pair stands for both directions
+
+    def read(self, part: int, parts: int, block_bytes: int, tally: Counter[str]) -> Iterator[Pairs]:
+        """One of `parts` consecutive stretches of the input, about `block_bytes` at a time.
+
+        Input that cannot be split falls to one part. Parts may run in threads or on ranks. A
+        block is valid until the next is asked for. `tally["bytes"]` grows as input is consumed.
+        """
+
+    def costs(self) -> Iterator[NDArray[np.float64]] | None:
+        """Blocks of the elements' costs, in index order, where the format has them."""
+
+
+class VectorReader(Reader, Protocol):
+    width: int
+    image_shape: Sequence[int] | None
+    labelled: Literal["row", "integer", "named"]
+
+    def read(
+        self, part: int, parts: int, block_bytes: int, tally: Counter[str]
+    ) -> Iterator[Vectors]:
+        """As `PairReader.read`."""

@@ -1,0 +1,83 @@
+"""Elements in memory, in the one form that the store, the tree and the kernels share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Index = NDArray[np.uint32]
+
+# Offsets are 32-bit while a batch has at most this many words.
+NARROW_WORDS = 2**32 - 1
+
+
+class Size(NamedTuple):
+    """A number of rows and of the 4-byte words in them."""
+
+    rows: int
+    words: int
+
+    @property
+    def offset_dtype(self) -> np.dtype:
+        return np.dtype(np.uint32 if self.words <= NARROW_WORDS else np.uint64)
+
+    @property
+    def n_bytes(self) -> int:
+        """What `Rows` of this size take."""
+        return (4 + self.offset_dtype.itemsize) * self.rows + 4 * self.words
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Row i is element `index[i]`, and its words are `data[offsets[i]:offsets[i + 1]]`.
+
+    A set's words are its items, distinct and in range. A vector's are its float32 bits.
+    Rows come in any order, so ties go by `index`, never by position; `ordered` promises that
+    `index` ascends. The arrays may be read-only views of a caller's data.
+    """
+
+    index: Index
+    offsets: NDArray[np.uint32] | NDArray[np.uint64]
+    data: NDArray[np.uint32]
+    ordered: bool = False
+
+    @classmethod
+    def empty(cls, size: Size) -> Rows:
+        """Uninitialised rows, except that the first offset is 0."""
+        offsets = np.empty(size.rows + 1, size.offset_dtype)
+        offsets[0] = 0
+        return cls(np.empty(size.rows, np.uint32), offsets, np.empty(size.words, np.uint32))
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    @property
+    def size(self) -> Size:
+        return Size(len(self), int(self.offsets[-1]) - int(self.offsets[0]))
+
+    def slice(self, start: int, stop: int) -> Rows:
+        """A view of some rows; its first offset need not be 0."""
+        offsets = self.offsets[start : stop + 1]
+        return Rows(self.index[start:stop], offsets, self.data, self.ordered)
+
+    def lengths(self, positions: Index) -> NDArray[np.uint32]:
+        return (self.offsets[1:][positions] - self.offsets[positions]).astype(np.uint32, copy=False)
+
+    def take(self, positions: Index) -> Rows:
+        """A copy of the rows at `positions`, in that order."""
+        from ._rows import copy_rows
+
+        lengths = self.lengths(positions)
+        taken = Rows.empty(Size(len(positions), int(lengths.sum(dtype=np.uint64))))
+        np.take(self.index, positions, out=taken.index, mode="clip")
+        np.cumsum(lengths, dtype=taken.offsets.dtype, out=taken.offsets[1:])
+        copy_rows(self.offsets, self.data, positions, taken.data)
+        return taken
+
+    def vectors(self, width: int) -> NDArray[np.float32]:
+        """The rows as a matrix, without a copy."""
+        words = self.data[int(self.offsets[0]) : int(self.offsets[-1])]
+        return words.view(np.float32).reshape(len(self), width)

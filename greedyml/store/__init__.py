@@ -1,0 +1,1 @@
+"""The store: a directory of HDF5 shards."""

@@ -1,0 +1,27 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("quick")
+
+DATA = Path(os.environ.get("GREEDYML_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The folder of real public files."""
+    if not (DATA / "expected.json").exists():
+        pytest.skip(f"no real data in {DATA}; set GREEDYML_TEST_DATA")
+    return DATA
+
+
+def pytest_generate_tests(metafunc):
+    """A test with an `expected` argument runs on every entry of expected.json."""
+    if "expected" in metafunc.fixturenames:
+        listing = DATA / "expected.json"
+        entries = json.loads(listing.read_text()) if listing.exists() else [{"file": "absent"}]
+        metafunc.parametrize("expected", entries, ids=[entry["file"] for entry in entries])
