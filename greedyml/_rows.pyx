@@ -24,3 +24,21 @@ def copy_rows(
             if length:
                 memcpy(&out[filled], &data[start], 4 * length)
             filled += length
+
+
+def scatter_rows(
+    const uint32_t[::1] words,
+    const offset_t[::1] offsets,
+    const uint32_t[::1] positions,
+    uint32_t[::1] data,
+):
+    """The inverse of `copy_rows`: spread `words` over the rows at `positions`."""
+    cdef Py_ssize_t i
+    cdef uint64_t start, length, used = 0
+    with nogil:
+        for i in range(positions.shape[0]):
+            start = offsets[positions[i]]
+            length = offsets[<uint64_t>positions[i] + 1] - start
+            if length:
+                memcpy(&data[start], &words[used], 4 * length)
+            used += length

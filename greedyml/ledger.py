@@ -81,11 +81,20 @@ class Ledger:
         return self.limit - self.used
 
     def measure_runtime(self) -> None:
-        """Measure what is resident outside the reservations. Call it after a lazy import."""
+        """Measure what is resident outside the reservations, which must all be in use."""
         return_freed_memory()
         unreserved = max(0, resident_bytes() - self._host - self.reserved) + MARGIN
         self.runtime = max(self.runtime, unreserved)
         self.high_water = max(self.high_water, self.used, 0 if self._guest else self.peak())
+
+    @contextmanager
+    def loading(self, tag: str, expected_bytes: int) -> Iterator[None]:
+        """Around a heavy import or warm-up: refuse beforehand, then count what it really took."""
+        self.require(tag, expected_bytes)
+        before = resident_bytes()
+        yield
+        self.runtime += max(0, resident_bytes() - before)
+        self.high_water = max(self.high_water, self.used)
 
     def require(self, tag: str, n_bytes: int) -> None:
         """Refuse unless `n_bytes` more would fit."""
