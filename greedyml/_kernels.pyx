@@ -1,0 +1,336 @@
+"""The coverage kernels: gains of rows against a bitset, and lazy greedy on integer gains."""
+
+import numpy as np
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memchr
+
+from ._buckets cimport LONG, Buckets, put
+from ._heap cimport Gains
+
+from ._buckets import buckets_bytes
+
+
+cdef extern from "_kernels.h" nogil:
+    uint32_t lacks(const uint32_t* bits, uint32_t item)
+    uint32_t count_lacking(const uint32_t* bits, const uint32_t* items, size_t n)
+    void prefetch "__builtin_prefetch"(const void* address)
+
+cdef enum:
+    SIGNAL_PERIOD = 1 << 24  # items read between looks for Ctrl-C
+    ROW_WORK = 16  # what a row costs beside its items, in items
+    AHEAD = 8  # rows between the stages of prefetching
+
+ctypedef fused offset_t:
+    uint32_t
+    uint64_t
+
+ctypedef fused gain_t:
+    uint32_t
+    double
+
+
+cdef struct Row:
+    const uint32_t* items
+    size_t length
+
+
+def vector_path():
+    """The instructions that gains are counted with."""
+    return "portable"
+
+
+@cython.final
+cdef class Cover(Gains):
+    """A batch of rows, and the bitset of covered items that taking them adds to.
+
+    Item i is bit i % 64 of `covered[i // 64]`. With `closed` a row also covers its own index.
+    """
+
+    cdef const uint32_t[::1] index
+    cdef const uint32_t[::1] data
+    cdef const uint32_t[::1] narrow
+    cdef const uint64_t[::1] wide
+    cdef const double[::1] weights
+    cdef uint32_t[::1] covered
+    cdef bint closed, ordered, is_wide, weighted
+    cdef size_t work
+
+    def __init__(self, rows, covered, bint closed, const double[::1] weights):
+        self.index, self.data, self.ordered = rows.index, rows.data, rows.ordered
+        self.is_wide = rows.offsets.itemsize == 8
+        if self.is_wide:
+            self.wide = rows.offsets
+        else:
+            self.narrow = rows.offsets
+        self.covered, self.closed = covered.view(np.uint32), closed
+        self.weights, self.weighted = weights, weights is not None
+
+    def gains(self, gain_t[::1] out):
+        """Write the current gain of each row."""
+        cdef Py_ssize_t position
+        with nogil:
+            for position in range(out.shape[0]):
+                out[position] = <gain_t>self.gain(position)
+
+    def take(self, const uint32_t[::1] positions, gain_t[::1] out):
+        """Take rows in turn, by default the first ones, and write what each gained."""
+        cdef Py_ssize_t i
+        cdef uint32_t position
+        with nogil:
+            for i in range(out.shape[0]):
+                position = i if positions is None else positions[i]
+                out[i] = <gain_t>self.gain(position)
+                self.add(position)
+
+    cdef inline Row row(self, size_t position) noexcept nogil:
+        cdef uint64_t start, stop
+        if self.is_wide:
+            start, stop = self.wide[position], self.wide[position + 1]
+        else:
+            start, stop = self.narrow[position], self.narrow[position + 1]
+        return Row(&self.data[start], stop - start)
+
+    cdef inline const void* offset_address(self, size_t position) noexcept nogil:
+        if self.is_wide:
+            return &self.wide[position]
+        return &self.narrow[position]
+
+    cdef inline int spend(self, size_t n_items) except -1 nogil:
+        self.work += n_items + ROW_WORK
+        if self.work >= SIGNAL_PERIOD:
+            self.work = 0
+            with gil:
+                PyErr_CheckSignals()
+        return 0
+
+    cdef inline int64_t count(self, uint32_t position) except -1 nogil:
+        cdef Row row = self.row(position)
+        cdef uint32_t count = count_lacking(&self.covered[0], row.items, row.length)
+        self.spend(row.length)
+        if self.closed:
+            count += lacks(&self.covered[0], self.index[position])
+        return count
+
+    cdef inline double weigh(self, uint32_t position) except -1 nogil:
+        # Terms only ever turn to 0 and keep their order, so the rounded sum never rises.
+        cdef Row row = self.row(position)
+        cdef double total = 0
+        cdef size_t i
+        if self.closed and lacks(&self.covered[0], self.index[position]):
+            total = self.weights[self.index[position]]
+        for i in range(row.length):
+            total += self.weights[row.items[i]] * lacks(&self.covered[0], row.items[i])
+        self.spend(row.length)
+        return total
+
+    cdef inline double gain(self, uint32_t position) except -1 nogil:
+        return self.weigh(position) if self.weighted else self.count(position)
+
+    cdef int score(self, const uint32_t* positions, Py_ssize_t n, double* out) except -1 nogil:
+        cdef Py_ssize_t i
+        for i in range(n):
+            out[i] = self.gain(positions[i])
+        return 0
+
+    cdef inline int add(self, uint32_t position) except -1 nogil:
+        cdef Row row = self.row(position)
+        cdef size_t i
+        for i in range(row.length):
+            set_bit(&self.covered[0], row.items[i])
+        if self.closed:
+            set_bit(&self.covered[0], self.index[position])
+        return 0
+
+
+cdef inline void set_bit(uint32_t* bits, uint32_t item) noexcept nogil:
+    bits[item >> 5] |= <uint32_t>1 << (item & 31)
+
+
+cdef packed struct Entry:
+    uint64_t key  # the gain, then the complement of the index
+    uint32_t position
+
+
+cdef inline void sink(Entry* heap, size_t size, size_t hole, Entry entry) noexcept nogil:
+    cdef size_t child = 2 * hole + 1
+    while child < size:
+        child += child + 1 < size and heap[child + 1].key > heap[child].key
+        if heap[child].key <= entry.key:
+            break
+        heap[hole] = heap[child]
+        hole, child = child, 2 * child + 1
+    heap[hole] = entry
+
+
+cdef size_t first_gains(
+    const offset_t* offsets, size_t n_rows, uint32_t own, uint8_t* gains
+) noexcept nogil:
+    """Bound each row's gain by its length, up to LONG; return how many reach that."""
+    cdef size_t position
+    cdef uint32_t gain, n_long = 0
+    for position in range(n_rows):
+        gain = <uint32_t>(offsets[position + 1] - offsets[position]) + own
+        gains[position] = min(gain, <uint32_t>LONG)
+        n_long += gain >= <uint32_t>LONG
+    return n_long
+
+
+@cython.final
+cdef class Greedy:
+    """One run of lazy greedy. Long rows wait on a heap until their gains fall into the buckets."""
+
+    cdef Cover cover
+    cdef Buckets buckets
+    cdef uint32_t[::1] picked, gained
+    cdef Py_ssize_t n_picks
+    cdef uint64_t evaluations
+    cdef int64_t last  # the position evaluated last
+    cdef double floor_gain
+    cdef int64_t floor_index
+    cdef bint done, limited
+    cdef const uint8_t[::1] barred
+    cdef const uint32_t[::1] group
+    cdef int64_t[::1] caps
+    cdef const double[::1] cost
+    cdef double spent, budget
+
+    def __init__(self, Cover cover, rules, picked, gained):
+        self.cover, self.picked, self.gained = cover, picked, gained
+        self.buckets = Buckets(cover.index, cover.ordered)
+        self.floor_gain, self.floor_index = rules.floor
+        self.barred, self.group, self.cost = rules.barred, rules.group, rules.cost
+        self.caps = None if rules.group is None else rules.caps.copy()
+        self.spent, self.budget = rules.spent, rules.budget
+        self.limited = not (rules.barred is rules.group is rules.cost is None)
+        self.last = -1
+
+    cdef inline bint admits(self, uint32_t position) noexcept nogil:
+        if self.barred is not None and self.barred[position]:
+            return False
+        if self.group is not None and self.caps[self.group[position]] <= 0:
+            return False
+        return self.cost is None or self.spent + self.cost[position] <= self.budget
+
+    cdef inline void charge(self, uint32_t position) noexcept nogil:
+        if self.group is not None:
+            self.caps[self.group[position]] -= 1
+        if self.cost is not None:
+            self.spent += self.cost[position]
+
+    cdef inline int64_t visit(self, uint32_t position, uint32_t bound) except -1 nogil:
+        """Evaluate the queue's best row, and pick it if its gain still equals its `bound`.
+
+        Returns the gain to queue it under again, or 0.
+        """
+        if bound <= self.floor_gain and (
+            bound < self.floor_gain or self.cover.index[position] >= self.floor_index
+        ):
+            self.done = True
+            return 0
+        if self.limited and not self.admits(position):
+            return 0
+        cdef uint32_t gain = bound
+        if position != self.last:
+            gain = self.cover.count(position)
+            self.evaluations += 1
+            self.last = position
+        if gain < bound:
+            return gain
+        self.cover.add(position)
+        if self.limited:
+            self.charge(position)
+        self.picked[self.n_picks], self.gained[self.n_picks] = position, gain
+        self.n_picks += 1
+        self.done = self.n_picks == self.picked.shape[0]
+        return 0
+
+    cdef size_t fill(self) noexcept nogil:
+        """Give every feasible row its first gain; return a bound on the number of long ones."""
+        cdef size_t position, n_long, n_rows = self.buckets.n_rows
+        cdef uint8_t* gains = self.buckets.gains
+        if self.cover.is_wide:
+            n_long = first_gains(&self.cover.wide[0], n_rows, self.cover.closed, gains)
+        else:
+            n_long = first_gains(&self.cover.narrow[0], n_rows, self.cover.closed, gains)
+        self.evaluations = n_rows
+        if self.limited:
+            for position in range(n_rows):
+                if not self.admits(position):
+                    gains[position] = 0
+                    self.evaluations -= 1
+        return n_long
+
+    cdef int drain_long(self, Entry* heap) except -1 nogil:
+        cdef uint8_t* gains = self.buckets.gains
+        cdef uint8_t* end = gains + self.buckets.n_rows
+        cdef uint8_t* found = <uint8_t*>memchr(gains, LONG, end - gains)
+        cdef size_t i, size = 0
+        cdef uint32_t position
+        cdef uint64_t gain
+        cdef Entry top
+        while found:
+            position = found - gains
+            gain = self.cover.row(position).length + self.cover.closed
+            heap[size] = Entry(gain << 32 | <uint32_t>~self.cover.index[position], position)
+            size += 1
+            found = <uint8_t*>memchr(found + 1, LONG, end - found - 1)
+        for i in reversed(range(size // 2)):
+            sink(heap, size, i, heap[i])
+        while size and not self.done:
+            top = heap[0]
+            gain = self.visit(top.position, top.key >> 32)
+            if gain >= LONG:
+                top.key = gain << 32 | <uint32_t>top.key
+            else:
+                gains[top.position] = gain
+                size -= 1
+                top = heap[size]
+            sink(heap, size, 0, top)
+        return 0
+
+    cdef int drain(self) except -1 nogil:
+        cdef size_t i, n = 1
+        cdef uint32_t position
+        cdef const uint64_t* batch
+        self.buckets.open()
+        while n and not self.done:
+            n = self.buckets.take()
+            batch = self.buckets.batch
+            for i in range(n):
+                if i + 2 * AHEAD < n:
+                    prefetch(self.cover.offset_address(<uint32_t>batch[i + 2 * AHEAD]))
+                if i + AHEAD < n:
+                    prefetch(self.cover.row(<uint32_t>batch[i + AHEAD]).items)
+                position = <uint32_t>batch[i]
+                put(self.buckets, position, self.visit(position, self.buckets.gain))
+                if self.done:
+                    break
+        return 0
+
+
+def bucket_bytes(size, most_picks):
+    """The most that `bucket_greedy` allocates for rows of this size, its result included."""
+    n_long = min(size.rows, size.words // (LONG - 1))
+    return buckets_bytes(size.rows) + sizeof(Entry) * n_long + 8 * min(most_picks, size.rows)
+
+
+def bucket_greedy(Cover cover, rules):
+    """Run greedy on counts of items, under `rules`; return (positions, gains, evaluations)."""
+    k = max(0, min(rules.k, cover.index.shape[0]))
+    picked, gained = np.empty(k, np.uint32), np.empty(k, np.uint32)
+    if k == 0:
+        return picked, gained, 0
+    cdef Greedy greedy = Greedy(cover, rules, picked, gained)
+    cdef size_t n_long
+    with nogil:
+        n_long = greedy.fill()
+    cdef uint8_t[::1] heap = np.empty(sizeof(Entry) * n_long, np.uint8)
+    with nogil:
+        if n_long:
+            greedy.drain_long(<Entry*>&heap[0])
+        if not greedy.done:
+            greedy.drain()
+    return picked[: greedy.n_picks], gained[: greedy.n_picks], greedy.evaluations

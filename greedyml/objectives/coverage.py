@@ -1,0 +1,175 @@
+"""`cover` and `dominating`: the number, or the weight, of the items in the chosen rows."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._heap import heap_bytes, heap_greedy
+from .._kernels import Cover, bucket_bytes, bucket_greedy
+from ..constraints import Rules
+from ..context import Context
+from ..errors import InputError
+from ..fetch import fetch_bytes, fetch_rows
+from ..rows import Index, Rows, Size
+from ..sizes import KIB, MIB
+from ..source import Source
+from .base import Measurement, Picks, Place
+
+Bitset = NDArray[np.uint64]  # item i is bit i % 64 of word i // 64
+
+_PIECE_BYTES = 512 * KIB
+# Every batch of selected rows costs a scan, so batches get at least this beyond their longest row.
+_LEAST_BATCH_BYTES = 2 * MIB
+
+
+class Coverage:
+    """The `Objective` of sets and graphs.
+
+    With `closed` a vertex also dominates itself. The caller accounts for `weights`, one an item.
+    `priced` says that rules will have costs: gain per cost needs a heap, which is larger.
+    """
+
+    exact_gains = True
+
+    def __init__(
+        self,
+        context: Context,
+        source: Source,
+        closed: bool = False,
+        weights: NDArray[np.float64] | None = None,
+        priced: bool = False,
+    ) -> None:
+        self.name = source.info.objective
+        if closed and self.name != "dominating":
+            raise InputError(f"--closed is for graphs, and this is {self.name} data. Leave it out")
+        self.closed, self.weights = closed, weights
+        self.gain_dtype = np.dtype(np.uint32 if weights is None else np.float64)
+        self.bitset_bytes = 8 * (source.info.items // 64 + 1)
+        self._included: Bitset | None = None
+        self._context, self._source, self._priced = context, source, priced
+
+    def settings(self) -> dict[str, Any]:
+        if self.weights is None:
+            return {"closed": self.closed}
+        import xxhash
+
+        return {"closed": self.closed, "weights": xxhash.xxh3_128_hexdigest(self.weights.data)}
+
+    def least_leaves(self, most_picks: int) -> int:
+        return 1
+
+    def resident_bytes(self, n_included: int, leaves: int) -> int:
+        return self.bitset_bytes if n_included else 0
+
+    def workspace_bytes(self, size: Size, most_picks: int, place: Place, room: int) -> int:
+        # A parent replays its first child's picks while it holds its own.
+        replay = (4 + 2 * self.gain_dtype.itemsize) * most_picks if place.level else 0
+        return self.bitset_bytes + max(self.extend_bytes(size, most_picks), replay)
+
+    def pass_bytes(self, n_selected: int) -> int:
+        held = self.bitset_bytes + self.gain_dtype.itemsize * n_selected
+        return held + max(self._least_batch_bytes(n_selected), self._scan_bytes())
+
+    def prepare(self, included: Index, leaves: int) -> None:
+        self._included = None
+        if len(included):
+            self._included = self._nothing()
+            with self._context.ledger.reserve("the included elements", 8 * len(included)):
+                self._take_selection(included, self._included)
+
+    def scorer(self, rows: Rows, most_picks: int, place: Place, room: int) -> CoverageScorer:
+        return CoverageScorer(self, rows)
+
+    def measure(self, selection: Index) -> Measurement:
+        held = self.bitset_bytes + self.gain_dtype.itemsize * len(selection)
+        with self._context.ledger.reserve("measuring the selection", held):
+            return Measurement(self._take_selection(selection, self._nothing()))
+
+    def remaining_gains(self, selection: Index) -> Iterator[tuple[Index, NDArray[np.float64]]]:
+        comm, ledger = self._context.comm, self._context.ledger
+        held = self.bitset_bytes + self.gain_dtype.itemsize * len(selection)
+        with ledger.reserve("the covered items", held):
+            covered = self._nothing()
+            self._take_selection(selection, covered)
+            with ledger.reserve("the remaining gains", self._scan_bytes()):
+                for piece in self._source.scan(comm.rank, comm.size, _PIECE_BYTES):
+                    yield piece.index, self.gains(covered, piece).astype(np.float64, copy=False)
+
+    def start(self) -> Bitset:
+        """A new bitset of the items that the included elements cover."""
+        return self._nothing() if self._included is None else self._included.copy()
+
+    def gains(self, covered: Bitset, rows: Rows) -> NDArray[Any]:
+        """What each row would add to `covered`."""
+        gains = np.empty(len(rows), self.gain_dtype)
+        Cover(rows, covered, self.closed, self.weights).gains(gains)
+        return gains
+
+    def take(self, covered: Bitset, rows: Rows, positions: Index | None = None) -> NDArray[Any]:
+        """Add the rows at `positions`, or all, to `covered` in turn; return what each gained."""
+        gains = np.empty(len(rows) if positions is None else len(positions), self.gain_dtype)
+        Cover(rows, covered, self.closed, self.weights).take(positions, gains)
+        return gains
+
+    def extend(self, covered: Bitset, rows: Rows, rules: Rules) -> Picks:
+        """Run greedy on top of `covered`, and add its picks to it."""
+        cover = Cover(rows, covered, self.closed, self.weights)
+        if self.weights is None and not rules.per_cost:
+            return Picks(*bucket_greedy(cover, rules))
+        positions, gains, evaluations = heap_greedy(cover, rows.index, rules)
+        return Picks(positions, gains.astype(self.gain_dtype, copy=False), evaluations)
+
+    def extend_bytes(self, size: Size, most_picks: int) -> int:
+        """What `extend` allocates, its result included."""
+        if self.weights is not None:
+            return heap_bytes(size.rows, most_picks)
+        buckets = bucket_bytes(size, most_picks)
+        return max(buckets, heap_bytes(size.rows, most_picks)) if self._priced else buckets
+
+    def _nothing(self) -> Bitset:
+        return np.zeros(self.bitset_bytes // 8, np.uint64)
+
+    def _take_selection(self, selection: Index, covered: Bitset) -> NDArray[Any]:
+        """Collective: `take` for elements, fetched in batches as large as every rank can hold."""
+        context, n = self._context, len(selection)
+        gains = np.empty(n, self.gain_dtype)
+        room = max(min(context.comm.share(context.ledger.free)), self._least_batch_bytes(n))
+        step = max(1, bisect_right(range(1, n + 1), room, key=self._batch_bytes))
+        for start in range(0, n, step):
+            batch = selection[start : start + step]
+            with context.ledger.reserve("the selected rows", self._batch_bytes(len(batch))):
+                rows = fetch_rows(context, self._source, batch)
+                gains[start : start + step] = self.take(covered, rows)
+                del rows
+        return gains
+
+    def _batch_bytes(self, n_rows: int) -> int:
+        info = self._source.info
+        return info.largest(n_rows).n_bytes + fetch_bytes(info, n_rows)
+
+    def _least_batch_bytes(self, n_selected: int) -> int:
+        return min(self._batch_bytes(n_selected), self._batch_bytes(1) + _LEAST_BATCH_BYTES)
+
+    def _scan_bytes(self) -> int:
+        """A piece of the data, and the gains of its rows and of the piece before."""
+        info = self._source.info
+        piece = min(_PIECE_BYTES, Size(info.elements, info.entries).n_bytes)
+        return max(piece, 4 * info.longest_row) + 3 * piece
+
+
+@dataclass(frozen=True)
+class CoverageScorer:
+    objective: Coverage
+    rows: Rows
+
+    def greedy(self, rules: Rules) -> Picks:
+        return self.objective.extend(self.objective.start(), self.rows, rules)
+
+    def replay(self, n_rows: int) -> NDArray[Any]:
+        return self.objective.take(self.objective.start(), self.rows.slice(0, n_rows))
