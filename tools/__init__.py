@@ -1,0 +1,1 @@
+"""Generators, benchmarks and builds. Run each as `python -m tools.NAME`."""
