@@ -34,7 +34,7 @@ static std::unique_ptr<T[]> read_array(std::FILE *file, size_t n) {
 }
 
 static Sets read_sets(std::FILE *file) {
-    auto header = read_array<uint64_t>(file, 2);
+    auto header = read_array<uint64_t>(file, 3);
     Sets sets{header[0], header[1], read_array<uint32_t>(file, header[0] + 1), nullptr};
     sets.data = read_array<uint32_t>(file, sets.offsets[sets.rows]);
     return sets;

@@ -164,9 +164,16 @@ def write_mtx(sets: Sets, file: BinaryIO) -> None:
 
 
 def write_csr(sets: Sets, file: BinaryIO) -> None:
-    """What baseline.cpp reads: rows and items as uint64, then offsets and data as uint32."""
-    for array in (np.array([len(sets), sets.items], np.uint64), sets.offsets, sets.data):
+    """What baseline.cpp reads: rows, items and `graph` as uint64, then offsets and data."""
+    for array in (np.array([len(sets), sets.items, sets.graph], np.uint64), sets.offsets, sets.data):
         file.write(array.data)
+
+
+def read_csr(path: Path) -> Sets:
+    with path.open("rb") as file:
+        rows, items, graph = np.fromfile(file, np.uint64, 3).tolist()
+        offsets = np.fromfile(file, np.uint32, rows + 1)
+        return Sets(offsets, np.fromfile(file, np.uint32), items, bool(graph))
 
 
 WRITERS = {
