@@ -1,0 +1,26 @@
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._heap import Gains
+from ..rows import Index, Rows
+
+_Doubles = NDArray[np.float64]
+
+class FeatureGains(Gains):
+    def __init__(self, rows: Rows, state: _Doubles, sparse: bool, logarithm: bool) -> None: ...
+    def first_negative(self, n_rows: int) -> tuple[int, int, float] | None: ...
+
+class CalledGains(Gains):
+    def __init__(
+        self,
+        gains_of: Callable[[Index], _Doubles],
+        take: Callable[[int], None],
+        batch: int,
+        most: int,
+    ) -> None: ...
+
+def use_path(most: int) -> int: ...
+def take_in_turn(gains: Gains, n_rows: int) -> _Doubles: ...
+def score_all(gains: Gains, n_rows: int) -> _Doubles: ...

@@ -1,0 +1,137 @@
+"""Gains that depend only on the chosen rows: those of feature totals, and a user's own."""
+
+import numpy as np
+
+from libc.math cimport log1p, sqrt
+from libc.stdint cimport uint32_t, uint64_t
+
+from .._heap cimport Gains
+from ._vector_loops cimport AVX512, choose_path, root_gain
+
+
+def use_path(int most):
+    """Use vector instructions up to `most` (0 portable, 1 AVX2, 2 AVX-512); return which."""
+    return choose_path(most)
+
+
+use_path(AVX512)
+
+
+def take_in_turn(Gains gains, Py_ssize_t n_rows):
+    """Take the first `n_rows` rows, and return what each one gained."""
+    gained = np.empty(n_rows)
+    cdef double[::1] out = gained
+    cdef uint32_t position
+    with nogil:
+        for position in range(n_rows):
+            gains.score(&position, 1, &out[position])
+            gains.add(position)
+    return gained
+
+
+def score_all(Gains gains, Py_ssize_t n_rows):
+    scores = np.empty(n_rows)
+    cdef double[::1] out = scores
+    cdef uint32_t[::1] positions = np.arange(n_rows, dtype=np.uint32)
+    if n_rows:
+        with nogil:
+            gains.score(&positions[0], n_rows, &out[0])
+    return scores
+
+
+cdef class FeatureGains(Gains):
+    """`state` has the chosen rows' column totals and their square roots, and is updated in place.
+
+    The words of `sparse` rows alternate between a column and its value.
+    """
+
+    cdef const uint32_t[::1] words, narrow
+    cdef const uint64_t[::1] wide
+    cdef double[::1] totals, roots
+    cdef bint sparse, logarithm
+
+    def __init__(self, rows, state, bint sparse, bint logarithm):
+        self.words = rows.data
+        self.narrow = rows.offsets if rows.offsets.itemsize == 4 else None
+        self.wide = rows.offsets if rows.offsets.itemsize == 8 else None
+        self.totals, self.roots = state
+        self.sparse, self.logarithm = sparse, logarithm
+
+    cdef inline uint64_t offset(self, uint64_t position) noexcept nogil:
+        return self.wide[position] if self.narrow is None else self.narrow[position]
+
+    cdef inline float value(self, uint64_t word) noexcept nogil:
+        return (<const float*>&self.words[word + self.sparse])[0]
+
+    cdef inline uint64_t column(self, uint64_t start, uint64_t word) noexcept nogil:
+        return self.words[word] if self.sparse else word - start
+
+    cdef double gain(self, uint64_t start, uint64_t stop) noexcept nogil:
+        cdef uint64_t word = start, column
+        cdef double gain = 0, x
+        if not self.sparse and not self.logarithm:
+            return root_gain(
+                &self.totals[0], &self.roots[0], <const float*>&self.words[start], stop - start
+            )
+        while word < stop:
+            x, column = self.value(word), self.column(start, word)
+            word += 1 + self.sparse
+            if x == 0:
+                continue
+            if self.logarithm:  # log(1 + t + x) - log(1 + t)
+                gain += log1p(x / (1 + self.totals[column]))
+            else:
+                gain += sqrt(self.totals[column] + x) - self.roots[column]
+        return gain
+
+    cdef int score(self, const uint32_t* positions, Py_ssize_t n, double* out) except -1 nogil:
+        cdef Py_ssize_t i
+        for i in range(n):
+            out[i] = self.gain(self.offset(positions[i]), self.offset(<uint64_t>positions[i] + 1))
+        return 0
+
+    cdef int add(self, uint32_t position) except -1 nogil:
+        cdef uint64_t start = self.offset(position), word = start, column
+        while word < self.offset(<uint64_t>position + 1):
+            column = self.column(start, word)
+            self.totals[column] += self.value(word)
+            self.roots[column] = sqrt(self.totals[column])
+            word += 1 + self.sparse
+        return 0
+
+    def first_negative(self, Py_ssize_t n_rows):
+        """The (position, column, value) of an entry below zero, or None."""
+        cdef uint64_t start, stop, word
+        cdef Py_ssize_t position
+        for position in range(n_rows):
+            word = start = self.offset(position)
+            stop = self.offset(position + 1)
+            while word < stop:
+                if self.value(word) < 0:
+                    return position, self.column(start, word), self.value(word)
+                word += 1 + self.sparse
+        return None
+
+
+cdef class CalledGains(Gains):
+    """Calls `gains_of(positions)` on at most `most` rows at a time, and `take(position)`."""
+
+    cdef object gains_of, take
+    cdef Py_ssize_t most
+
+    def __init__(self, gains_of, take, Py_ssize_t batch, Py_ssize_t most):
+        self.gains_of, self.take, self.batch, self.most = gains_of, take, batch, most
+
+    cdef int score(self, const uint32_t* positions, Py_ssize_t n, double* out) except -1 nogil:
+        with gil:
+            wanted = np.asarray(<uint32_t[:n]><uint32_t*>positions)
+            scores = np.asarray(<double[:n]>out)
+            for start in range(0, len(wanted), self.most):
+                cut = slice(start, start + self.most)
+                scores[cut] = self.gains_of(wanted[cut].copy())
+        return 0
+
+    cdef int add(self, uint32_t position) except -1 nogil:
+        with gil:
+            self.take(position)
+        return 0

@@ -1,0 +1,53 @@
+"""Feature-based selection: f(S) = the sum over columns of concave(the chosen rows' total)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..context import Context
+from ..errors import InputError
+from ..rows import Rows
+from ..source import Source
+from ._rowwise import FeatureGains
+from .rowwise import Rowwise
+
+CONCAVE = ("sqrt", "log")
+
+
+class Features(Rowwise):
+    """Reads vectors, or sparse rows whose words alternate between a column and its value."""
+
+    name = "features"
+
+    def __init__(self, context: Context, source: Source, concave: str = "sqrt") -> None:
+        if concave not in CONCAVE:
+            raise InputError(f"--concave {concave} is unknown: choose from {', '.join(CONCAVE)}")
+        if source.info.objective not in ("medoid", "features"):
+            raise InputError("features needs vectors, and this data is sets or a graph")
+        super().__init__(context, source)
+        self._concave = concave
+
+    def settings(self) -> dict[str, Any]:
+        return {"concave": self._concave}
+
+    def _start(self) -> NDArray[np.float64]:
+        return np.full((2, self._source.info.items), 0.0)
+
+    def _state_bytes(self, n_picks: int) -> int:
+        return 16 * self._source.info.items
+
+    def _gains(self, state: NDArray[np.float64], rows: Rows) -> FeatureGains:
+        source = self._source
+        gains = FeatureGains(rows, state, source.info.objective == "features", self._concave == "log")
+        if negative := gains.first_negative(len(rows)):
+            position, column, value = negative
+            (label,) = source.labels.take(rows.index[position : position + 1])
+            way_out = "Leave out --normalize" if source.info.normalized else "Shift or clip the data"
+            raise InputError(
+                f"element {label} has {value:g} in feature {column} (counting from 0), and the "
+                f"features objective needs values of at least 0. {way_out}, or use medoid"
+            )
+        return gains
