@@ -1,3 +1,44 @@
-"""Pick the k best elements of data too large for one machine."""
+"""Pick the k best elements of data too large for one machine, within a memory limit."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .api import evaluate, plan, select, shard
+    from .errors import GreedyMLError, InputError, MemoryLimitError, StoreError
+    from .objectives.custom import SubmodularFunction
+    from .planning import Plan
+    from .result import Result
 
 __version__ = "0.1.0"
+__all__ = [
+    "GreedyMLError",
+    "InputError",
+    "MemoryLimitError",
+    "Plan",
+    "Result",
+    "StoreError",
+    "SubmodularFunction",
+    "evaluate",
+    "plan",
+    "select",
+    "shard",
+]
+
+# Names are imported on first use: the command line sets up a process before NumPy loads.
+_HOMES = {
+    "Plan": "planning",
+    "Result": "result",
+    "SubmodularFunction": "objectives.custom",
+    **{name: "errors" for name in __all__ if name.endswith("Error")},
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES.get(name, 'api')}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,4 +1,4 @@
-from libc.stdint cimport uint32_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t
 
 
 cdef class Gains:
@@ -7,3 +7,14 @@ cdef class Gains:
 
     cdef int score(self, const uint32_t* positions, Py_ssize_t n, double* out) except -1 nogil
     cdef int add(self, uint32_t position) except -1 nogil
+
+
+cdef class Allowance:
+    cdef const uint8_t[::1] barred
+    cdef const uint32_t[::1] group
+    cdef int64_t[::1] caps
+    cdef const double[::1] cost
+    cdef double spent, budget
+
+    cdef bint admits(self, uint32_t position) noexcept nogil
+    cdef void charge(self, uint32_t position) noexcept nogil

@@ -35,6 +35,31 @@ cdef class Gains:
             raise NotImplementedError
 
 
+cdef class Allowance:
+    """What is left of a constraint during one run. A row that it once refuses stays refused."""
+
+    def __init__(self, rules):
+        self.barred = rules.barred
+        self.group = rules.group
+        self.caps = None if rules.group is None else rules.caps.copy()
+        self.cost = rules.cost
+        self.budget = rules.budget
+        self.spent = rules.spent
+
+    cdef bint admits(self, uint32_t position) noexcept nogil:
+        if self.barred is not None and self.barred[position]:
+            return False
+        if self.group is not None and self.caps[self.group[position]] <= 0:
+            return False
+        return self.cost is None or self.spent + self.cost[position] <= self.budget
+
+    cdef void charge(self, uint32_t position) noexcept nogil:
+        if self.group is not None:
+            self.caps[self.group[position]] -= 1
+        if self.cost is not None:
+            self.spent += self.cost[position]
+
+
 cdef inline bint beats(Entry a, Entry b) noexcept nogil:
     return a.key > b.key or (a.key == b.key and a.index < b.index)
 
@@ -45,35 +70,16 @@ cdef class Queue:
     cdef Entry* entries
     cdef Py_ssize_t size
     cdef uint8_t[::1] storage
-    cdef const uint8_t[::1] barred
-    cdef const uint32_t[::1] group
-    cdef int64_t[::1] caps
+    cdef Allowance allowance
     cdef const double[::1] cost
-    cdef double spent, budget
     cdef bint per_cost
 
     def __init__(self, Py_ssize_t n_rows, rules):
         self.storage = np.empty(ENTRY_BYTES * (n_rows + 1), np.uint8)
         self.entries = <Entry*>&self.storage[0]
-        self.barred = rules.barred
-        self.group = rules.group
-        self.caps = None if rules.group is None else rules.caps.copy()
+        self.allowance = Allowance(rules)
         self.cost = rules.cost
-        self.budget = rules.budget
         self.per_cost = rules.per_cost
-
-    cdef inline bint admits(self, uint32_t position) noexcept nogil:
-        if self.barred is not None and self.barred[position]:
-            return False
-        if self.group is not None and self.caps[self.group[position]] <= 0:
-            return False
-        return self.cost is None or self.spent + self.cost[position] <= self.budget
-
-    cdef inline void charge(self, uint32_t position) noexcept nogil:
-        if self.group is not None:
-            self.caps[self.group[position]] -= 1
-        if self.cost is not None:
-            self.spent += self.cost[position]
 
     cdef inline double key(self, uint32_t position, double gain) noexcept nogil:
         if not self.per_cost:
@@ -124,7 +130,7 @@ cdef int64_t fill(Queue queue, Gains gains, const uint32_t[::1] index) except -1
             n = 0
             while n < FIRST_BLOCK and position < index.shape[0]:
                 block[n] = position
-                n += queue.admits(position)
+                n += queue.allowance.admits(position)
                 position += 1
             if n:
                 gains.score(&block[0], n, &scores[0])
@@ -165,13 +171,13 @@ def heap_greedy(Gains gains, const uint32_t[::1] index, rules):
             n = 0
             while n < gains.batch and queue.size and beats(queue.entries[0], best):
                 block[n] = queue.pop().position
-                n += queue.admits(block[n])
+                n += queue.allowance.admits(block[n])
             if n == 0:
                 if best_gain == 0:
                     break
                 picked[n_picks], gained[n_picks] = best.position, best_gain
                 n_picks += 1
-                queue.charge(best.position)
+                queue.allowance.charge(best.position)
                 gains.add(best.position)
                 best, best_gain = floor, 0
                 continue

@@ -1,7 +1,7 @@
 """The recurrence of GreedyML, over any communicator and any objective.
 
-    S(0, i) = greedy(the elements of leaf i)
-    S(l, i) = the better of greedy(the union of the children's S(l - 1, .)) and S(l - 1, i)
+S(0, i) = greedy(the elements of leaf i)
+S(l, i) = the better of greedy(the union of the children's S(l - 1, .)) and S(l - 1, i)
 """
 
 from __future__ import annotations
@@ -14,10 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .checkpoint import Checkpoint
 from .context import Context
 from .objectives.base import Picks, Place
 from .problem import Problem
-from .rows import Index, Rows, Size
+from .rows import Index, Rows, Size, gather
 from .shelf import Shelf
 from .tree import Tree, leaves_of, owner
 
@@ -49,6 +50,7 @@ class Accumulation:
     problem: Problem
     shelf: Shelf
     leaves: int
+    checkpoint: Checkpoint | None = None
     records: list[Record] = field(default_factory=list)
     root: Solution | None = None
     recovered: int = 0
@@ -56,7 +58,8 @@ class Accumulation:
     def solve_leaves(self) -> None:
         problem, comm = self.problem, self.context.comm
         mine = leaves_of(comm.rank, self.leaves, comm.size)
-        sizes = problem.leaf_sizes(self.leaves)
+        is_root = self.leaves == 1
+        sizes = problem.source.leaf_sizes(self.leaves, problem.seed)
         self.context.progress.stage("solving leaves", len(mine))
         for leaf in mine:
 
@@ -64,9 +67,9 @@ class Accumulation:
                 with self.context.timed("load"):
                     return problem.source.load(leaf, self.leaves, problem.seed)
 
-            if not self._recover(self._leaf_name(leaf)):
-                name = self._leaf_name(leaf) if self.leaves > 1 else None
-                self._solve(Place(0, leaf, self.leaves), sizes[leaf], load, name)
+            name, size = self._leaf_name(leaf), Size(*sizes[leaf].tolist())
+            if not self._recover(name, is_root):
+                self._solve(Place(0, leaf, self.leaves), size, load, name, is_root)
             self.context.progress.advance()
 
     def climb(self, tree: Tree) -> None:
@@ -99,7 +102,8 @@ class Accumulation:
         place: Place,
         size: Size,
         load: Callable[[], Rows],
-        name: str | None,
+        name: str,
+        is_root: bool,
         first_child: int = 0,
     ) -> None:
         """Run a node within its reservation, and shelve its solution under `name`."""
@@ -116,8 +120,10 @@ class Accumulation:
                 time.perf_counter() - start,
             )
             self.records.append(record)
-            if name is None:
-                self.root = Solution(rows.index[picks.positions], picks.gains)
+            if is_root:
+                self.root = Solution(gather(rows.index, picks.positions), picks.gains)
+                if self.checkpoint:
+                    self.checkpoint.save(name, **self.root._asdict(), record=np.array(record))
             else:
                 with self.context.timed("communicate"):
                     self.shelf.put(name, rows, picks.positions, list(record))
@@ -140,8 +146,8 @@ class Accumulation:
                     at += size.rows
             return rows
 
-        name = None if place.level == tree.levels else self._name(tree, place.level, place.node)
-        self._solve(place, union, load, name, first_child=sizes[0].rows)
+        name = self._name(tree, place.level, place.node)
+        self._solve(place, union, load, name, place.level == tree.levels, sizes[0].rows)
 
     def _send_up(self, tree: Tree, level: int, waiting: list[int]) -> None:
         """Hand over the solutions whose parent is elsewhere. They all have the same one."""
@@ -159,17 +165,22 @@ class Accumulation:
     def _unsolved(self, tree: Tree, level: int) -> list[int]:
         """The nodes of a level that no checkpoint holds."""
         comm, nodes = self.context.comm, tree.nodes(level)
-        if not self.shelf.durable:
+        if self.checkpoint is None:
             return list(nodes)
         solved = np.zeros(len(nodes), np.uint8)
         for i, node in enumerate(nodes):
             if self._owner(node) == comm.rank:
-                solved[i] = self._recover(self._name(tree, level, node))
+                solved[i] = self._recover(self._name(tree, level, node), level == tree.levels)
         comm.allreduce(solved, "or")
         return [node for node, done in zip(nodes, solved, strict=True) if not done]
 
-    def _recover(self, name: str) -> bool:
-        if (record := self.shelf.recover(name)) is not None:
+    def _recover(self, name: str, is_root: bool) -> bool:
+        record = None
+        if not is_root:
+            record = self.shelf.recover(name)
+        elif self.checkpoint and (saved := self.checkpoint.load(name)):
+            self.root, record = Solution(saved["index"], saved["gains"]), saved["record"].tolist()
+        if record is not None:
             self.records.append(Record._make(record)._replace(rank=self.context.comm.rank))
             self.recovered += 1
         return record is not None

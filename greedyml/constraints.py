@@ -30,6 +30,7 @@ class Rules:
     caps: NDArray[np.int64] | None = None  # the picks allowed in each group
     cost: NDArray[np.float64] | None = None
     budget: float = math.inf
+    spent: float = 0.0
     per_cost: bool = False
     floor: tuple[float, int] = (-1.0, 0)
 

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from .errors import InputError
 from .ledger import Ledger
+from .leftovers import owner_mark, sweep
 from .parallel.protocol import Communicator
 
 
@@ -28,6 +29,9 @@ class Progress:
     def advance(self, steps: float = 1) -> None:
         """Some steps of the current stage are done."""
 
+    def clear(self) -> None:
+        """Make way for other output."""
+
 
 class Scratch:
     """A private directory of one rank, made on first use and removed by `close`."""
@@ -36,10 +40,17 @@ class Scratch:
         self.parent = parent  # None means TMPDIR
         self._directory: Path | None = None
 
+    def check(self) -> None:
+        """Find out before the work whether a directory that the user named will do."""
+        if self.parent is not None:
+            self.path("")
+
     def path(self, name: str) -> Path:
         if self._directory is None:
             try:
-                self._directory = Path(tempfile.mkdtemp(prefix="greedyml-", dir=self.parent))
+                parent = (self.parent or Path(tempfile.gettempdir())).absolute()
+                sweep(parent)
+                self._directory = Path(tempfile.mkdtemp(prefix=owner_mark(), dir=parent))
             except OSError as error:
                 raise InputError(
                     f"cannot write scratch files in {self.parent or 'TMPDIR'}: "

@@ -59,16 +59,19 @@ class Ledger:
     """Keeps `runtime` plus all reservations within `limit`.
 
     With `guest`, the process is somebody else's and the limit bounds only what is added to it.
+    With `shared`, other ranks are threads of the same process, so it cannot measure its own part.
     """
 
-    def __init__(self, limit: int, *, guest: bool = False) -> None:
+    def __init__(self, limit: int, *, guest: bool = False, shared: bool = False) -> None:
         self.limit = limit
         self.reserved = 0
         self.high_water = 0
-        self._guest = guest
+        self.guest = guest
+        self._shared = shared
         self._host = resident_bytes() if guest else 0
         self._earlier_peak = peak_resident_bytes() if guest else 0
         self._sampled_peak = 0
+        self._margin = MARGIN
         self.runtime = 0
         self.measure_runtime()
 
@@ -83,9 +86,14 @@ class Ledger:
     def measure_runtime(self) -> None:
         """Measure what is resident outside the reservations, which must all be in use."""
         return_freed_memory()
-        unreserved = max(0, resident_bytes() - self._host - self.reserved) + MARGIN
-        self.runtime = max(self.runtime, unreserved)
-        self.high_water = max(self.high_water, self.used, 0 if self._guest else self.peak())
+        unreserved = 0 if self._shared else resident_bytes() - self._host - self.reserved
+        self.runtime = max(self.runtime, max(0, unreserved) + self._margin)
+        self.high_water = max(self.high_water, self.used, 0 if self.guest else self.peak())
+
+    def widen_margin(self, n_bytes: int) -> None:
+        """Count fixed buffers as runtime. The next reservation finds out whether they fit."""
+        self._margin += n_bytes
+        self.runtime += n_bytes
 
     @contextmanager
     def loading(self, tag: str, expected_bytes: int) -> Iterator[None]:
@@ -93,7 +101,7 @@ class Ledger:
         self.require(tag, expected_bytes)
         before = resident_bytes()
         yield
-        self.runtime += max(0, resident_bytes() - before)
+        self.runtime += expected_bytes if self._shared else max(0, resident_bytes() - before)
         self.high_water = max(self.high_water, self.used)
 
     def require(self, tag: str, n_bytes: int) -> None:
@@ -123,7 +131,7 @@ class Ledger:
             yield
         finally:
             self.reserved -= n_bytes
-            if self._guest and n_bytes >= MIB:
+            if self.guest and n_bytes >= MIB:
                 self._sampled_peak = max(self._sampled_peak, resident_bytes())
 
     def peak(self) -> int:

@@ -10,10 +10,13 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .objectives.base import Place
 from .rows import Size
 from .solution_sizes import SolutionSizes
-from .tree import Tree, owner
+from .tree import Tree, leaves_of, owner
 
 MOST_LEAVES = 2**16
 
@@ -88,9 +91,15 @@ class Planner:
             for node, size in zip(tree.nodes(level), solutions.inputs(tree, level), strict=True):
                 yield self._demand(size, Place(level, node, tree.leaves))
 
-    def leaves(self, sizes: Sequence[Size]) -> Iterator[Demand]:
-        for leaf, size in enumerate(sizes):
-            yield self._demand(size, Place(0, leaf, len(sizes)))
+    def leaves(self, sizes: NDArray[np.int64]) -> list[Demand]:
+        """The demand of each rank's largest leaf, from the (rows, words) of all leaves."""
+        leaves, ranks = len(sizes), len(self.budgets)
+        firsts = [mine.start for rank in range(ranks) if (mine := leaves_of(rank, leaves, ranks))]
+        largest = np.maximum.reduceat(sizes, firsts).tolist()
+        return [
+            self._demand(Size(*size), Place(0, first, leaves))
+            for first, size in zip(firsts, largest, strict=True)
+        ]
 
     def peaks(self, demands: Iterable[Demand]) -> list[int]:
         """Each rank's peak, when every node takes what it likes of the room that there is."""

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from .errors import GreedyMLError, InputError
+from .leftovers import owner_mark, sweep
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 
@@ -17,7 +18,10 @@ def check_writable(path: Path) -> None:
     """Refuse now a path that could not be written after the work."""
     if path.is_dir():
         raise InputError(f"cannot write {path}: it is a directory. Give a file name")
+    if path.exists() and not path.is_file():
+        return
     probe = _partial_name(path.resolve())
+    sweep(probe.parent)
     try:
         probe.touch()
         probe.unlink()
@@ -50,7 +54,7 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
 
 
 def _partial_name(path: Path) -> Path:
-    return path.with_name(f".{path.name[:50]}.{os.urandom(4).hex()}.partial")
+    return path.with_name(f".{path.name[:50]}.{owner_mark()}{os.urandom(4).hex()}.partial")
 
 
 def csv_cell(label: Any) -> str:

@@ -17,9 +17,6 @@ class Problem:
     constraint: Constraint
     seed: int = 0
 
-    def leaf_sizes(self, leaves: int) -> list[Size]:
-        return list(map(Size._make, self.source.leaf_sizes(leaves, self.seed).tolist()))
-
     def rows_bytes(self, size: Size, place: Place) -> int:
         """What a node holds beside the objective's workspace."""
         rows = size.n_bytes if place.level else self.source.load_bytes(size, place.leaves)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ Index = NDArray[np.uint32]
 
 # Offsets are 32-bit while a batch has at most this many words.
 NARROW_WORDS = 2**32 - 1
+_GATHER_BLOCK = 2**15
 
 
 class Size(NamedTuple):
@@ -28,6 +29,15 @@ class Size(NamedTuple):
     def n_bytes(self) -> int:
         """What `Rows` of this size take."""
         return (4 + self.offset_dtype.itemsize) * self.rows + 4 * self.words
+
+
+def gather(values: NDArray[Any], positions: Index) -> NDArray[Any]:
+    """`values[positions]`, without NumPy's 64-bit copy of all the positions."""
+    out = np.empty(len(positions), values.dtype)
+    for start in range(0, len(positions), _GATHER_BLOCK):
+        block = slice(start, start + _GATHER_BLOCK)
+        out[block] = values[positions[block]]
+    return out
 
 
 @dataclass(frozen=True)
@@ -64,7 +74,9 @@ class Rows:
         return Rows(self.index[start:stop], offsets, self.data, self.ordered)
 
     def lengths(self, positions: Index) -> NDArray[np.uint32]:
-        return (self.offsets[1:][positions] - self.offsets[positions]).astype(np.uint32, copy=False)
+        lengths = gather(self.offsets[1:], positions)
+        lengths -= gather(self.offsets, positions)
+        return lengths.astype(np.uint32, copy=False)
 
     def take(self, positions: Index) -> Rows:
         """A copy of the rows at `positions`, in that order."""
@@ -72,7 +84,7 @@ class Rows:
 
         lengths = self.lengths(positions)
         taken = Rows.empty(Size(len(positions), int(lengths.sum(dtype=np.uint64))))
-        np.take(self.index, positions, out=taken.index, mode="clip")
+        taken.index[:] = gather(self.index, positions)
         np.cumsum(lengths, dtype=taken.offsets.dtype, out=taken.offsets[1:])
         copy_rows(self.offsets, self.data, positions, taken.data)
         return taken

@@ -35,7 +35,6 @@ class Shelf:
         self._context = context
         self._allowance = allowance
         self._checkpoint = checkpoint
-        self.durable = checkpoint is not None
         self._kept: dict[str, tuple[io.BytesIO, int, ExitStack]] = {}
         self._headers: dict[str, dict[str, Any]] = {}
 

@@ -77,6 +77,10 @@ class Measured:
         np.cumsum(self.table, axis=0, out=self.table)
         self._totals = self.table.sum(axis=2)
 
+    def most_picks(self) -> int:
+        """A bound on the picks of any solution."""
+        return min(self._most_picks, int(self._totals[-1, 0]))
+
     def inputs(self, tree: Tree, level: int) -> Iterable[Size]:
         if level == 1:
             sizes = _spans(self._totals, tree.branching)

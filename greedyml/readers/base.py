@@ -21,6 +21,7 @@ class ReadOptions:
     encoding: str | None = None
     delimiter: str | None = None
     header: bool | None = None
+    names: bool = False  # ids are names, even those that look like numbers
     member: str | None = None  # the file in an archive, or the dataset in an HDF5 file
     normalize: bool = False
     id_column: str | None = None

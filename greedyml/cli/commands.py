@@ -1,0 +1,202 @@
+"""What each command does with its flags, on one rank."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from argparse import Namespace
+from contextlib import closing
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from ..context import Context, Progress, Scratch
+from ..data import shard_files
+from ..errors import GreedyMLError, InputError
+from ..job import open_job
+from ..ledger import Ledger, pin_malloc
+from ..limits import default_limit
+from ..options import Options
+from ..output import check_writable
+from ..parallel.protocol import Communicator
+from ..result import Result
+from ..result_files import check_result_path, save, write_json
+from . import summary
+from .progress import StreamProgress
+
+_LAUNCHER_VARIABLES = ("PMI_", "PMIX_", "OMPI_", "SLURM_")
+
+
+def run(args: Namespace, comm: Communicator) -> None:
+    if args.command != "plan" and args.ranks not in (None, comm.size):
+        raise InputError(f"the launcher started {comm.size} ranks; leave out --ranks {args.ranks}")
+    pin_malloc()
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    bar = StreamProgress(sys.stderr)
+    progress = bar if comm.rank == 0 and not args.quiet else Progress()
+    ledger = Ledger(args.mem or default_limit(comm).bytes)
+    try:
+        with closing(Scratch(args.scratch)) as scratch:
+            scratch.check()
+            text = _COMMANDS[args.command](args, Context(comm, ledger, scratch, progress))
+    finally:
+        bar.clear()
+    if text and comm.rank == 0:
+        sys.stdout.write(text)
+
+
+def _auto(args: Namespace, context: Context) -> None:
+    options = _options(args)
+    options.require_limit()
+    _check_outputs(args, context)
+    with open_job(context, args.input, options, listed=False) as job:
+        _deliver(args, context, job.select())
+
+
+def _evaluate(args: Namespace, context: Context) -> None:
+    from ..evaluation import open_evaluation
+
+    _check_outputs(args, context)
+    with open_evaluation(
+        context, args.input, args.selection, _options(args), listed=False
+    ) as result:
+        _deliver(args, context, result)
+
+
+def _plan(args: Namespace, context: Context) -> str:
+    from ..planning import make_plan
+
+    options = _options(args)
+    options.require_limit()
+    with open_job(context, args.input, options, listed=False) as job:
+        plan = make_plan(job, args.ranks or context.comm.size)
+    return (
+        json.dumps(plan.to_dict()) + "\n" if args.json else summary.table(summary.plan_rows(plan))
+    )
+
+
+def _shard(args: Namespace, context: Context) -> str:
+    from ..store import Store
+
+    shard_files(context, args.input, args.output, _options(args), args.force)
+    if context.comm.rank:
+        return ""
+    with closing(Store(args.output)) as store:
+        counts = f"{store.info.elements:,} elements, {store.info.entries:,} entries"
+        return f"{args.output}: {store.info.objective}, {counts}, {store.shards:,} shard(s)\n"
+
+
+def _info(args: Namespace, context: Context) -> str:
+    from ..store import Store
+
+    with closing(Store(args.store)) as store:
+        facts = store.describe()
+        if args.verify:
+            context.ledger.measure_runtime()
+            store.verify(context)
+            facts["verified"] = all(context.comm.share(True))
+    return json.dumps(facts) + "\n" if args.json else summary.table(summary.store_rows(facts))
+
+
+def _report(args: Namespace, context: Context) -> str:
+    from ..report import write_report
+
+    page = args.output or args.result.with_suffix(".html")
+    if context.comm.rank == 0:
+        _check_distinct([page], [args.result])
+        check_writable(page)
+        write_report(args.result, page)
+    return f"{page}\n"
+
+
+def _doctor(args: Namespace, context: Context) -> str:
+    from ..doctor import run_doctor
+
+    return run_doctor(context.comm).rstrip("\n") + "\n"
+
+
+_COMMANDS = {
+    "auto": _auto,
+    "shard": _shard,
+    "plan": _plan,
+    "evaluate": _evaluate,
+    "info": _info,
+    "report": _report,
+    "doctor": _doctor,
+}
+
+
+def _options(args: Namespace) -> Options:
+    return Options.of({field.name: getattr(args, field.name, None) for field in fields(Options)})
+
+
+def _check_outputs(args: Namespace, context: Context) -> None:
+    if context.comm.rank:
+        return
+    tables = ("selection", "weights", "groups", "per_group", "costs", "include", "exclude")
+    inputs = [*args.input, *(getattr(args, name, None) for name in tables)]
+    _check_distinct([args.output, args.report, args.assignments], inputs)
+    if args.output:
+        check_result_path(args.output)
+    if args.report:
+        check_writable(args.report)
+
+
+def _check_distinct(outputs: list[Path | None], inputs: list[Any]) -> None:
+    taken = {os.path.realpath(path) for path in inputs if isinstance(path, str | Path)}
+    for path in filter(None, outputs):
+        real = os.path.realpath(path)
+        if real in taken or (os.path.dirname(real) in taken and os.path.exists(real)):
+            raise InputError(
+                f"writing {path} would replace a file of this job. Choose another path"
+            )
+        taken.add(real)
+
+
+def _deliver(args: Namespace, context: Context, result: Result) -> None:
+    if context.comm.rank:
+        return
+
+    def memory() -> dict[str, Any]:
+        return {**result.memory, "peak": [context.ledger.peak(), *result.memory["peak"][1:]]}
+
+    if args.output:
+        context.progress.stage("writing the result")
+        save(result, args.output, memory)
+    context.progress.clear()
+    if args.json:
+        write_json(result, sys.stdout.buffer, memory)
+    else:
+        if args.output:
+            sys.stdout.write(summary.table([summary.first_picks(result, args.output)]))
+        elif args.command == "auto":
+            sys.stdout.writelines(summary.all_picks(result))
+        sys.stdout.write(summary.table(summary.result_rows(result, memory())))
+    sys.stdout.flush()
+    if args.report:
+        save(result, saved := context.scratch.path("result.json"), memory)
+        _draw_apart(saved, args.report)
+        context.progress.note(f"wrote {args.report}")
+
+
+def _draw_apart(result: Path, page: Path) -> None:
+    """The plotting library runs in a process of its own, which is no rank of the job."""
+    import subprocess
+
+    from ..parallel.local import greedyml_command
+
+    drawing = subprocess.run(
+        [*greedyml_command(), "report", str(result), f"--output={page}"],
+        env={
+            key: text for key, text in os.environ.items() if not key.startswith(_LAUNCHER_VARIABLES)
+        },
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    if drawing.returncode:
+        cause = drawing.stderr.strip().removeprefix("error: ")
+        raise GreedyMLError(f"the result is complete, but its report failed: {cause}")
