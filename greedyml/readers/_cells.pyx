@@ -1,0 +1,161 @@
+"""Line ends, and the cells of a table: splitting them, and reading them as numbers or names."""
+
+from libc.math cimport NAN
+from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.string cimport memchr
+
+from ._lex cimport (
+    END_OF_DATA, END_OF_LINE, MORE_CELLS, NOT_INTEGER, OPEN_QUOTE, Cell, Dialect, is_blank,
+    read_cell, read_float, read_integer, skip_padding,
+)
+
+
+def tidy_lines(uint8_t[::1] data):
+    """Turn each CR that does not lead up to an LF into one. Returns (lines, is it all ASCII)."""
+    cdef Py_ssize_t n = data.shape[0], n_lines = 0, start = 0, i
+    cdef uint8_t* p = &data[0]
+    cdef uint8_t bits = 0, count
+    cdef uint8_t* cr
+    cdef uint8_t* run
+    with nogil:
+        cr = <uint8_t*>memchr(p, c"\r", n)
+        while cr:
+            run = cr
+            while cr < p + n and cr[0] == c"\r":
+                cr += 1
+            if cr == p + n or cr[0] != c"\n":
+                for i in range(cr - run):
+                    run[i] = c"\n"
+            cr = <uint8_t*>memchr(cr, c"\r", p + n - cr)
+        # Counting in a byte lets the compiler keep whole vectors of counters.
+        while start < n:
+            count = 0
+            for i in range(start, min(start + 240, n)):
+                count += p[i] == c"\n"
+                bits |= p[i]
+            n_lines += count
+            start += 240
+    return n_lines, bits < 128
+
+
+def split(
+    const uint8_t[::1] data,
+    str delimiter,
+    str quote,
+    bint hashtags,
+    bint ragged,
+    bint continued,
+    int32_t[::1] starts,
+    int32_t[::1] ends,
+    int32_t[::1] row_ends,
+):
+    """Find the cells of each row that is neither empty nor a comment.
+
+    Returns (rows, bytes used, does the last row go on). A row without its end is left unused,
+    unless `ragged` allows a part of it; the rest is then `continued` in the next call. With
+    `hashtags`, # and % open a comment only before a blank. Each output needs a place per byte.
+    """
+    if min(starts.shape[0], ends.shape[0], row_ends.shape[0]) < data.shape[0]:
+        raise ValueError("too little room for the cells")
+    cdef Dialect dialect = Dialect(ord(delimiter), ord(quote))
+    cdef const uint8_t* base = &data[0]
+    cdef const uint8_t* end = base + data.shape[0]
+    cdef const uint8_t* used = base
+    cdef const uint8_t* p
+    cdef const uint8_t* after
+    cdef Py_ssize_t n_rows = 0, n_cells = 0, first
+    cdef bint filled
+    cdef Cell cell
+    with nogil:
+        while used < end:
+            p = skip_padding(used, end, dialect)
+            if not continued and p + 1 < end and (p[0] == c"#" or p[0] == c"%") and (
+                not hashtags or is_blank(p[1]) or p[1] == c"\n" or p[1] == p[0]
+            ):
+                p = <const uint8_t*>memchr(p, c"\n", end - p)
+                if not p:
+                    break
+                used = p + 1
+                continue
+            first, filled = n_cells, continued
+            cell.ending = MORE_CELLS
+            while cell.ending == MORE_CELLS:
+                after = read_cell(p, end, dialect, &cell)
+                if cell.ending == END_OF_DATA or cell.ending == OPEN_QUOTE:
+                    break
+                starts[n_cells], ends[n_cells] = cell.start - base, cell.stop - base
+                n_cells += 1
+                filled |= cell.stop > cell.start
+                p = after
+            if cell.ending != END_OF_LINE and not (ragged and filled and n_cells > first):
+                break
+            if filled:
+                row_ends[n_rows] = n_cells
+                n_rows += 1
+            else:
+                n_cells = first
+            used, continued = p, cell.ending != END_OF_LINE
+            if continued:
+                break
+    return n_rows, used - base, continued
+
+
+def integers(
+    const uint8_t[::1] data,
+    const int32_t[::1] starts,
+    const int32_t[::1] ends,
+    const int64_t[::1] cells,
+    int64_t[::1] values,
+    uint8_t[::1] faults,
+):
+    """A fault is 0 for an integer, 1 for anything else, 2 for an integer too long to be an id."""
+    cdef Py_ssize_t i
+    cdef int64_t cell
+    with nogil:
+        for i in range(cells.shape[0]):
+            cell, values[i], faults[i] = cells[i], 0, NOT_INTEGER
+            if cell >= 0:
+                faults[i] = read_integer(&data[starts[cell]], &data[ends[cell]], &values[i])
+
+
+def floats(
+    const uint8_t[::1] data,
+    const int32_t[::1] starts,
+    const int32_t[::1] ends,
+    const int64_t[::1] cells,
+    str decimal,
+    double[::1] values,
+):
+    cdef Py_ssize_t i
+    cdef int64_t cell
+    cdef uint8_t point = ord(decimal)
+    with nogil:
+        for i in range(cells.shape[0]):
+            cell, values[i] = cells[i], NAN
+            if cell >= 0:
+                values[i] = read_float(&data[starts[cell]], &data[ends[cell]], point)
+
+
+def gather(
+    const uint8_t[::1] data,
+    const int32_t[::1] starts,
+    const int32_t[::1] ends,
+    const int64_t[::1] cells,
+    str quote,
+    uint8_t[::1] text,
+    int64_t[::1] text_ends,
+):
+    """Copy cells end to end, with doubled quotes halved and without the CR of a CRLF."""
+    cdef Py_ssize_t i, at, stop, filled = 0
+    cdef uint8_t c, mark = ord(quote)
+    with nogil:
+        for i in range(cells.shape[0]):
+            at = stop = 0
+            if cells[i] >= 0:
+                at, stop = starts[cells[i]], ends[cells[i]]
+            while at < stop:
+                c = text[filled] = data[at]
+                filled += c != c"\r"
+                at += 2 if c == mark and at + 1 < stop and data[at + 1] == mark else 1
+            text_ends[i] = filled
+    return filled
