@@ -20,10 +20,10 @@ Row = list[str]
 SAMPLE_ROWS = 1000
 SAMPLE_CHARS = 32_000
 _MOST_TITLES = 10
-_MISSING = {"", "na", "n/a", "null", "none", "?", "-"}
+MISSING = {"", "na", "n/a", "null", "none", "?", "-"}
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _SEP_LINE = re.compile(r'\s*"?sep=(.)"?[,;\s]*', re.IGNORECASE)
-_COMMENT = re.compile(r"\s*[#%]")
+_COMMENT = re.compile(r"\s*([#%]|@(CONVERTED|ITEM|ATTRIBUTE))")
 _SPACED_COMMENT = re.compile(r"\s*([#%])(\s|$|\1)")
 _TWO_NUMBERS = re.compile(r"\s*[+-]?\d[\d.]*(,\d+)?[ \t]+[+-]?[\d.]+(,\d+)?([ \t:]|$)")
 
@@ -59,7 +59,7 @@ def find_layout(text: Text, options: ReadOptions, blanks: bool = True) -> Layout
     hashtags = _has_hashtags(text)
     lines = _first_lines(text, _SPACED_COMMENT if hashtags else _COMMENT)
     declared = _SEP_LINE.fullmatch(lines[0][1]) if lines else None
-    skip = lines.pop(0)[0] if declared else 0
+    skip = lines.pop(0)[0] if declared else lines[0][0] - 1 if lines else 0
     content = [line for _, line in lines]
     delimiter = _asked_delimiter(options) or (declared[1] if declared else None)
     quote = _quote(content)
@@ -93,6 +93,11 @@ def lines_above_data(text: Text, first: Layout, options: ReadOptions) -> int:
         cause = f"the header differs from that of the first file ({', '.join(first.header[:6])})"
         raise text.error(own.skip, cause)
     return own.skip if own.header is None or first.header is None else 0
+
+
+def first_rows(text: Text, dialect: Dialect, skip: int) -> list[Row]:
+    lines = _first_lines(text, _COMMENT)
+    return _sample(text, dialect, skip, max(skip, lines[-1][0]))[0] if lines else []
 
 
 def _first_lines(text: Text, comment: re.Pattern[str]) -> list[tuple[int, str]]:
@@ -230,9 +235,9 @@ def _is_header(top: Row, body: list[Row]) -> bool:
     evidence = []  # for each column of numbers: is there a word on top of it?
     for position, heading in enumerate(top[:200], shift):
         cells = [row[position] for row in body[:100] if position < len(row)]
-        cells = [cell for cell in cells if cell.lower() not in _MISSING]
+        cells = [cell for cell in cells if cell.lower() not in MISSING]
         if cells and sum(map(is_number, cells)) >= 0.9 * len(cells) and heading:
-            evidence.append(not is_number(heading) and heading.lower() not in _MISSING)
+            evidence.append(not is_number(heading) and heading.lower() not in MISSING)
     if evidence and (all(evidence) or (len(evidence) > 3 and sum(evidence) > len(evidence) / 2)):
         return True
     # pandas heads unnamed columns 0, 1, 2, ..., after an empty cell if it writes the index.

@@ -13,7 +13,7 @@ from ..ledger import Ledger
 from ..sizes import KIB
 from .base import ReadOptions
 from .fields import Dialect, Fields
-from .layout import Layout, find_layout, lines_above_data
+from .layout import Layout, find_layout, first_rows, lines_above_data
 from .streams import Input, open_input, share
 from .text import Block, Text, block_size, open_text
 
@@ -59,6 +59,20 @@ class Table(Layout):
             return self
         text = open_text(source, self.options)
         return replace(self, text=text, skip=lines_above_data(text, self, self.options))
+
+    def extended(self, source: Input) -> Table:
+        """With the first rows of another of its files added to the sample."""
+        other = sniff_table(open_text(source, self.options), self.options)
+        if not self.sample and self.header is None:
+            return other
+        if self.width == 1 and self.options.delimiter is None:  # no delimiter has been seen yet
+            dialect = other.dialect
+        else:
+            dialect = self.dialect
+        like = self.like(source)
+        rows = first_rows(like.text, dialect, like.skip)
+        lines = self.sample_lines + [self.skip + 1] * len(rows)
+        return replace(self, dialect=dialect, sample=self.sample + rows, sample_lines=lines)
 
     def blocks(
         self, inputs: Sequence[Input], part: int, parts: int, block_bytes: int, tally: Counter[str]

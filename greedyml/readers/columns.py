@@ -1,0 +1,68 @@
+"""What the cells in a sample of a table are: ids, names or measurements."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+from .fields import is_number, parse_integer
+from .headings import edge_columns, membership_columns
+from .layout import MISSING, Row
+from .table import Table
+
+Kind = Literal["integer", "real", "name", "empty"]
+_STRAY_SHARE = 0.01
+
+
+def _are_strays(count: int, among: int) -> bool:
+    """A few odd cells are mistakes, to be reported; more are what the column holds."""
+    return count <= max(2, _STRAY_SHARE * among) and 2 * count < among or count == 0
+
+
+def are_names(cells: Sequence[str]) -> bool:
+    cells = [cell for cell in cells if cell]
+    return not _are_strays(sum(parse_integer(cell) is None for cell in cells), len(cells))
+
+
+def kind_of(cells: Sequence[str]) -> Kind:
+    cells = [cell for cell in cells if cell.lower() not in MISSING]
+    if not cells:
+        return "empty"
+    others = [cell for cell in cells if not cell.isdecimal() and parse_integer(cell) is None]
+    words = sum(not is_number(cell) for cell in others)
+    if not _are_strays(words, len(cells)):
+        return "name"
+    return "integer" if _are_strays(len(others), len(cells)) else "real"
+
+
+def column(table: Table, position: int) -> list[str]:
+    return [row[position] for row in table.sample if position < len(row)]
+
+
+def items_of(row: Row) -> list[str]:
+    """The cells of a row that hold something, up to a comment."""
+    return [cell for cell in itertools.takewhile(lambda cell: cell != "#", row) if cell]
+
+
+def pair_columns(table: Table) -> tuple[int, int]:
+    """The two columns that hold the ids."""
+    header = table.header
+    if header is None:
+        return 0, 1
+    # Tables saved from R and pandas start with the numbers of their rows, unheaded.
+    shift = int(table.width == len(header) + 1 > 2 and header[0] != "" and _is_index(table))
+    numbered = table.width > 2 and header[0] == ""
+    left, right = edge_columns(header) or membership_columns(header) or (numbered, numbered + 1)
+    return left + shift, right + shift
+
+
+def _is_index(table: Table) -> bool:
+    cells = column(table, 0)
+    return len(set(cells)) == len(cells) and all(row[-1] for row in table.sample)
+
+
+def padding_note(cells: Iterable[str]) -> str:
+    padded = any(re.fullmatch(r"0\d+", cell) for cell in cells)
+    return "leading zeros dropped, which --names keeps" if padded else ""
