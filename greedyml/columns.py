@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -64,36 +65,52 @@ class FileColumn:
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
         """The values start .. stop - 1."""
-        with open(self.path, "rb", buffering=0) as file:
-            return self._read(file.fileno(), start, stop)
+        with self._open() as descriptor:
+            return self._read(descriptor, start, stop)
+
+    def write(self, start: int, values: NDArray[Any]) -> None:
+        """Set the values from `start` on."""
+        with self._open(os.O_WRONLY) as descriptor:
+            self._write(descriptor, start, np.ascontiguousarray(values, self.dtype))
 
     def blocks(self) -> Iterator[NDArray[Any]]:
         """All values in order, a new array for each block."""
-        with open(self.path, "rb", buffering=0) as file:
+        with self._open() as descriptor:
             for start in range(0, self.length, self._block):
-                yield self._read(file.fileno(), start, min(start + self._block, self.length))
+                yield self._read(descriptor, start, min(start + self._block, self.length))
 
     def take(self, index: Index, /) -> NDArray[Any]:
         values = np.empty(len(index), self.dtype)
-        with open(self.path, "rb", buffering=0) as file:
+        with self._open() as descriptor:
             for start, stop, places in self._windows(index):
-                values[places] = self._read(file.fileno(), start, stop)[index[places] - start]
+                values[places] = self._read(descriptor, start, stop)[index[places] - start]
         return values
 
     def put(self, index: Index, values: Any) -> None:
         """Set values, or one value throughout. Of a repeated index the last counts."""
         values = np.broadcast_to(values, len(index))
-        with open(self.path, "r+b", buffering=0) as file:
+        with self._open(os.O_RDWR) as descriptor:
             for start, stop, places in self._windows(index):
-                window = self._read(file.fileno(), start, stop)
+                window = self._read(descriptor, start, stop)
                 window[index[places] - start] = values[places]
-                write_at(file.fileno(), window, self.offset + start * self.dtype.itemsize)
+                self._write(descriptor, start, window)
+
+    @contextmanager
+    def _open(self, flags: int = os.O_RDONLY) -> Iterator[int]:
+        descriptor = os.open(self.path, flags)
+        try:
+            yield descriptor
+        finally:
+            os.close(descriptor)
 
     def _read(self, descriptor: int, start: int, stop: int) -> NDArray[Any]:
         values = np.empty(stop - start, self.dtype)
         if not read_into(descriptor, values, self.offset + start * self.dtype.itemsize):
             raise StoreError(f"{self.path} was cut short while in use. Run the job again")
         return values
+
+    def _write(self, descriptor: int, start: int, values: NDArray[Any]) -> None:
+        write_at(descriptor, values, self.offset + start * self.dtype.itemsize)
 
     def _windows(self, index: Index) -> Iterator[tuple[int, int, NDArray[np.intp]]]:
         """Stretches of the file, each with the places in `index` that fall in it."""

@@ -1,1 +1,19 @@
-"""The store: a directory of HDF5 shards."""
+"""The store: data cut into HDF5 shards along the random tape. docs/store.md has the format."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .source import Store, is_store
+
+__all__ = ["Store", "is_store"]
+
+
+def __getattr__(name: str) -> Any:
+    """Data in memory needs the tape alone, so h5py is imported only with these names."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from . import source
+
+    return getattr(source, name)

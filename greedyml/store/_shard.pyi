@@ -1,0 +1,24 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..rows import Index
+
+_Words = NDArray[np.uint32]
+
+def all_on_leaf(index: Index, seed: int, number: int, leaves: int) -> bool: ...
+def running_sum(lengths: _Words, offsets: NDArray[Any]) -> None: ...
+def keep_span(
+    index: Index, lengths: _Words, starts: NDArray[np.uint64], seed: int, start: int, stop: int
+) -> int: ...
+def copy_from_window(
+    window: _Words, first: int, starts: NDArray[np.uint64], offsets: NDArray[Any], data: _Words
+) -> int: ...
+def sound_sets(
+    index: Index, offsets: NDArray[Any], data: _Words, items: int, graph: bool
+) -> bool: ...
+def all_finite(words: _Words) -> bool: ...
+def tally_rows(
+    index: Index, lengths: _Words, seed: int, bins: NDArray[np.int64], counts: NDArray[np.int64]
+) -> None: ...

@@ -1,0 +1,214 @@
+"""A store on disk, as the source of a job's data."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..columns import FileColumn
+from ..context import Context
+from ..errors import StoreError
+from ..rows import NARROW_WORDS, Rows, Size
+from ..sizes import MIB
+from ..source import READ_BYTES, Labels
+from .format import FILE_NAME, FORMAT_VERSION, shard_name
+from .labels import open_labels
+from .manifest import Manifest
+from .shard import Leaf, Shard
+from .statistics import Statistics, bin_count, leaf_bounds
+
+# Rows are checked this much at a time, while they are still in the cache.
+_PIECE_BYTES = MIB
+_MOST_FAULTS = 20
+
+
+def is_store(path: str | os.PathLike[str]) -> bool:
+    """Whether `path` is a directory with files of a store, sound or not."""
+    try:
+        return any(FILE_NAME.fullmatch(name) for name in os.listdir(path))
+    except OSError:
+        return False
+
+
+class Store:
+    """A `Source`. It only ever reads, takes no locks, and checks all that it returns."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        if not is_store(self.path):
+            raise StoreError(f"{self.path} is not a greedyml store. Make one with greedyml-shard")
+        self._manifest = Manifest(self.path)
+        self.info = self._manifest.info
+        self.shards = len(self._manifest.shards)
+        self._other_tape: tuple[int, NDArray[np.int64]] | None = None
+        self._last_sizes: tuple[tuple[int, int], NDArray[np.int64]] | None = None
+
+    def close(self) -> None:
+        self._manifest.file.close()
+
+    def __enter__(self) -> Store:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @cached_property
+    def labels(self) -> Labels:
+        return open_labels(self._manifest, "labels", self.info.elements)
+
+    @cached_property
+    def item_labels(self) -> Labels:
+        if self.info.objective == "dominating":
+            return self.labels
+        return open_labels(self._manifest, "item_labels", self.info.items)
+
+    @cached_property
+    def costs(self) -> FileColumn | None:
+        if "costs" not in self._manifest.extents:
+            return None
+        costs = self._manifest.column("costs", np.float64, self.info.elements)
+        if not all(((block >= 0) & (block < np.inf)).all() for block in costs.blocks()):
+            raise self._manifest.unsound("a cost is negative or not finite")
+        return costs
+
+    def fingerprint(self) -> str:
+        return self._manifest.fingerprint()
+
+    def describe(self) -> dict[str, Any]:
+        """What the store holds, as JSON can carry it."""
+        info, manifest = self.info, self._manifest
+        manifest_bytes = os.fstat(manifest.file.fileno()).st_size
+        return {
+            "path": str(self.path),
+            "format_version": FORMAT_VERSION,
+            "objective": info.objective,
+            "elements": info.elements,
+            "items": info.items,
+            "entries": info.entries,
+            "longest_row": info.longest_row,
+            "directed": info.directed,
+            "normalized": info.normalized,
+            "image_shape": info.image_shape and list(info.image_shape),
+            "labels": "names" if self.labels.longest else "integers",
+            "costs": "costs" in manifest.extents,
+            "shards": self.shards,
+            "seed": info.seed,
+            "bytes": manifest_bytes + int(manifest.shards["file_bytes"].sum()),
+            "fingerprint": self.fingerprint(),
+        }
+
+    def leaf_sizes(self, leaves: int, seed: int) -> NDArray[np.int64]:
+        key, last = (leaves, seed % 2**64), self._last_sizes
+        if last is None or last[0] != key:
+            if leaves == 1 or (self._is_own(seed) and self.shards % leaves == 0):
+                table = self._manifest.shards
+                bins = np.column_stack([table["rows"], table["words"]]).astype(np.int64)
+            else:
+                bins = self._tape(seed)
+            last = self._last_sizes = key, leaf_bounds(bins, leaves)
+            last[1].flags.writeable = False
+        return last[1]
+
+    def load_bytes(self, size: Size, leaves: int) -> int:
+        return size.n_bytes
+
+    def load(self, leaf: int, leaves: int, seed: int) -> Rows:
+        bound = Size(*self.leaf_sizes(leaves, seed)[leaf].tolist())
+        rows, filled = Rows.empty(bound), 0
+
+        def place(size: Size) -> Rows:
+            if (
+                filled + size.rows > bound.rows
+                or int(rows.offsets[filled]) + size.words > bound.words
+            ):
+                raise self._manifest.unsound("its sizes disagree with the shards")
+            return rows.slice(filled, filled + size.rows)
+
+        ordered = True
+        for piece in self._pieces(Leaf(leaf, leaves, seed % 2**64), _PIECE_BYTES, place):
+            ordered = ordered and (not filled or bool(rows.index[filled - 1] < piece.index[0]))
+            filled += len(piece)
+        words = int(rows.offsets[filled])
+        return Rows(rows.index[:filled], rows.offsets[: filled + 1], rows.data[:words], ordered)
+
+    def scan(self, part: int, parts: int, max_bytes: int) -> Iterator[Rows]:
+        """A part is a leaf of the store's own tape."""
+        leaf = Leaf(part, parts, self.info.seed % 2**64)
+        max_bytes = min(max_bytes, NARROW_WORDS)
+        yield from self._pieces(leaf, max_bytes, self._buffer(max_bytes))
+
+    def verify(self, context: Context) -> None:
+        """Collective: read everything, and raise a `StoreError` that names what is damaged."""
+        comm, info, tape, faults = context.comm, self.info, self._manifest.tape(), []
+        mine = range(comm.rank, self.shards, comm.size)
+        context.progress.stage("verifying", len(mine))
+        piece_bytes = max(_PIECE_BYTES, info.largest(1).n_bytes)
+        with context.ledger.reserve("verifying", READ_BYTES + piece_bytes + 2 * tape.nbytes):
+            found, place = Statistics(len(tape), info.seed), self._buffer(_PIECE_BYTES)
+            for number in mine:
+                try:
+                    with Shard(self._manifest, number) as shard:
+                        for piece in shard.pieces(Leaf(0, 1, 0), _PIECE_BYTES, place):
+                            found.add(piece.index, np.diff(piece.offsets))
+                except StoreError as error:
+                    faults.append((number, str(error)))
+                context.progress.advance()
+            found.gather(comm)
+        if faults := sorted(chain.from_iterable(comm.share(faults[:_MOST_FAULTS]))):
+            others = ", ".join(shard_name(number) for number, _ in faults[1:_MOST_FAULTS])
+            raise StoreError(faults[0][1] + (f". Also unsound: {others}" if others else ""))
+        lengths = np.column_stack([info.lengths, info.length_counts])
+        if (
+            not comm.share(np.array_equal(found.lengths(), lengths))[0]
+            or (found.bins != tape).any()
+        ):
+            raise self._manifest.unsound("its sizes disagree with the shards")
+        for labels in (self.labels, self.item_labels):
+            labels.take(np.empty(0, np.uint32))
+        _ = self.costs
+
+    def _is_own(self, seed: int) -> bool:
+        return (seed - self.info.seed) % 2**64 == 0
+
+    def _tape(self, seed: int) -> NDArray[np.int64]:
+        """(rows, words) along the tape. For a seed other than the store's they are counted."""
+        if self._is_own(seed):
+            return self._manifest.tape()
+        if self._other_tape is None or self._other_tape[0] != seed:
+            counted = Statistics(bin_count(self.info.elements, self.info.entries), seed)
+            for number in range(self.shards):
+                with Shard(self._manifest, number) as shard:
+                    for index, lengths, _ in shard.heads():
+                        counted.add(index, lengths)
+            self._other_tape = seed, counted.bins
+        return self._other_tape[1]
+
+    def _pieces(self, leaf: Leaf, max_bytes: int, place: Callable[[Size], Rows]) -> Iterator[Rows]:
+        numbers = range(self.shards)
+        if self._is_own(leaf.seed):
+            first, last = (self.shards * (leaf.number + side) for side in (0, 1))
+            numbers = numbers[first // leaf.leaves : -(-last // leaf.leaves)]
+        for number in numbers:
+            with Shard(self._manifest, number) as shard:
+                yield from shard.pieces(leaf, max_bytes, place)
+
+    def _buffer(self, max_bytes: int) -> Callable[[Size], Rows]:
+        """Room for one piece at a time. It is reused, since fresh pages cost more than reading."""
+        shard = Size(*(int(self._manifest.shards[field].max()) for field in ("rows", "words")))
+        n_bytes = max(min(max_bytes, shard.n_bytes), self.info.largest(1).n_bytes)
+        words = np.empty(n_bytes // 4 + 1, np.uint32)
+
+        def place(size: Size) -> Rows:
+            start = 2 * size.rows + 1
+            offsets = words[size.rows : start]
+            offsets[0] = 0
+            return Rows(words[: size.rows], offsets, words[start : start + size.words], True)
+
+        return place
