@@ -1,0 +1,45 @@
+"""Readers of vectors: arrays, whose shape is declared, and tables, whose columns are chosen."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ...context import Context
+    from ..base import ReadOptions, VectorReader
+    from ..streams import Input
+    from ..table import Table
+
+# The formats that hold nothing but vectors; "mtx" and "parquet" may hold them too.
+VECTOR_FORMATS = ("npy", "fvecs", "bvecs", "idx", "hdf5", "csv")
+
+
+def open_vectors(
+    inputs: Sequence[Input],
+    format: str,
+    options: ReadOptions,
+    context: Context,
+    table: Table | None = None,
+) -> VectorReader:
+    """A reader of the files' rows, one file after another. "csv" needs the first one's `table`."""
+    if table is not None:
+        from .delimited import open_delimited
+
+        return open_delimited(inputs, table, options)
+    if format == "parquet":
+        from .parquet import open_parquet_vectors
+
+        return open_parquet_vectors(inputs, options, context)
+    from . import binary, hdf5, market, matrix
+
+    open_matrix = {
+        "npy": binary.open_npy,
+        "fvecs": binary.open_fvecs,
+        "bvecs": binary.open_bvecs,
+        "idx": binary.open_idx,
+        "hdf5": hdf5.open_hdf5,
+        "mtx": market.open_market,
+    }[format]
+    matrices = [open_matrix(source, options, context.scratch) for source in inputs]
+    return matrix.read_together(matrices, format, options)

@@ -1,0 +1,96 @@
+"""Numbers as a table spells them: with a decimal point or comma, and perhaps grouped digits."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from ...errors import InputError
+from ..base import ReadOptions
+from ..fields import is_number, shown
+from ..table import Table
+
+MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "?", "-", ".", "\\n"}
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other} '\u2019\u202f]\d{{3}})+([{mark}]\d*)?", re.A)
+    for mark, other in (".,", ",.")
+}
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand or about one
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def is_numeric(cell: str) -> bool:
+    """Whether a cell is a number in any spelling."""
+    cell = _ascii_minus(cell)
+    return is_number(cell) or any(pattern.fullmatch(cell) for pattern in _GROUPED.values())
+
+
+def _ascii_minus(cell: str) -> str:
+    return cell.replace("\u2212", "-")
+
+
+@dataclass(frozen=True)
+class Spelling:
+    decimal: str
+    certain: bool  # so the other mark can only be grouping digits
+
+    def parse(self, cell: str) -> float | None:
+        """The slow path, for cells that the compiled parser does not take."""
+        cell = _ascii_minus(cell)
+        other = "," if self.decimal == "." else "."
+        if _GROUPED[self.decimal].fullmatch(cell) and (self.certain or not _EITHER.fullmatch(cell)):
+            cell = re.sub(rf"[^\d{self.decimal}+-]", "", cell)
+        if other in cell or not is_number(cell):
+            return None
+        return float(cell.replace(",", "."))
+
+    def fault(self, cell: str) -> str:
+        """What a cell holds that does not give a finite float32."""
+        value = self.parse(cell)
+        if not cell:
+            return "is empty"
+        if value is None and is_numeric(cell):
+            mine, other = ("point", "comma") if self.decimal == "." else ("comma", "point")
+            return f"holds {shown(cell)}, but a decimal {mine} is expected (see --decimal {other})"
+        if value is None or math.isnan(value):
+            return f"holds {shown(cell)}, which is not a number"
+        too_large = any(map(str.isdigit, cell))
+        return (
+            f"holds {shown(cell)}, which is {'too large for float32' if too_large else 'infinite'}"
+        )
+
+
+def find_spelling(table: Table, cells: Iterable[tuple[int, str]], options: ReadOptions) -> Spelling:
+    """From the (line, cell) pairs of the sample's numeric columns."""
+    if getattr(options, "decimal", None) is not None:
+        if options.decimal not in MARKS:
+            raise InputError(f"--decimal must be point or comma, not {options.decimal!r}")
+        return Spelling(MARKS[options.decimal], certain=True)
+    readings = {mark: Spelling(mark, certain=True) for mark in ".,"}
+    votes = dict.fromkeys(readings, 0)
+    doubtful: dict[str, tuple[int, str]] = {}
+    for line, cell in cells:
+        if "." in cell or "," in cell:
+            marks = [mark for mark, each in readings.items() if each.parse(cell) is not None]
+            if len(marks) == 1:
+                votes[marks[0]] += 1
+            elif marks:
+                doubtful.setdefault("," if "," in cell else ".", (line, cell))
+    if any(votes.values()):
+        return readings[max(votes, key=votes.__getitem__)]
+    # Semicolons are how spreadsheets make way for decimal commas.
+    usual = "," if table.delimiter == ";" else "."
+    for mark, (line, cell) in doubtful.items():
+        if mark != usual:
+            raise table.text.error(
+                line,
+                f"{shown(cell)} may be a fraction or a number of thousands. "
+                "Say which mark is the decimal one: --decimal point or --decimal comma",
+            )
+    return Spelling(usual, certain=False)
