@@ -72,6 +72,9 @@ class Context:
     progress: Progress = field(default_factory=Progress)
     seconds: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
 
+    def __post_init__(self) -> None:
+        self.ledger.widen_margin(self.comm.buffer_bytes)
+
     @contextmanager
     def timed(self, activity: str) -> Iterator[None]:
         """Add a block's time to `seconds`: "load", "greedy", "communicate" or another name."""

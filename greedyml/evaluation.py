@@ -9,6 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .constraints import Constraint
 from .context import Context
 from .data import input_paths, names_store
@@ -33,6 +35,9 @@ def open_evaluation(
     with open_job(context, data, options, listed=listed) as job:
         problem = job.problem
         index = read_selection(context, problem.source, selection)
+        if len(included := problem.constraint.included):
+            context.ledger.hold("the selection", 32 * (len(index) + len(included)))
+            index = np.concatenate([included, index[~np.isin(index, included, kind="sort")]])
         if not options.given("k", "per_group", "budget"):
             job.problem = replace(problem, constraint=_as_many(problem.constraint, len(index)))
         yield job.evaluate(index)

@@ -39,7 +39,7 @@ def open_job(context: Context, data: Any, options: Options, *, listed: bool) -> 
     started = time.perf_counter()
     if options.assignments and context.comm.rank == 0:
         check_writable(options.assignments)
-    context.ledger.widen_margin(READ_BYTES + context.comm.buffer_bytes)
+    context.ledger.widen_margin(READ_BYTES)
     source = job = None
     try:
         with open_source(context, data, options) as (source, name):

@@ -90,6 +90,11 @@ class Ledger:
         self.runtime = max(self.runtime, max(0, unreserved) + self._margin)
         self.high_water = max(self.high_water, self.used, 0 if self.guest else self.peak())
 
+    def settle(self) -> None:
+        """A phase is over: from here on its measured peak counts, not what it had reserved."""
+        self.high_water = self.peak()
+        self.measure_runtime()
+
     def widen_margin(self, n_bytes: int) -> None:
         """Count fixed buffers as runtime. The next reservation finds out whether they fit."""
         self._margin += n_bytes

@@ -65,6 +65,7 @@ class Options:
     header: bool | None = None
     names: bool = False
     member: str | None = None
+    decimal: str | None = None
     normalize: bool = False
     id_column: str | None = None
     drop_columns: tuple[str, ...] = ()

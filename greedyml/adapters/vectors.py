@@ -45,7 +45,7 @@ class Converted:
                 vectors[cut] = self.read(positions[cut]).reshape(-1, self.width)
             _check_finite(vectors[cut], positions[cut])
             if self.normalize:
-                from ..store.vectors import normalize
+                from ..store._buckets import normalize
 
                 normalize(vectors[cut])
         return rows

@@ -200,6 +200,9 @@ def _reading(parser: Parser) -> None:
     add("--header", action=argparse.BooleanOptionalAction, help="whether a row names the columns")
     add("--names", action="store_true", help="ids are names, even those that look like numbers")
     add("--member", metavar="NAME", help="the file in an archive, or the dataset in an HDF5 file")
+    add(
+        "--decimal", choices=("point", "comma"), help="vectors: the mark in 1.5 (default: detected)"
+    )
     add("--id-column", metavar="NAME", help="vectors: the column that labels the rows")
     add("--drop-columns", metavar="A,B", help="vectors: columns to leave out")
     add("--drop-incomplete", action="store_true", help="vectors: skip rows with a missing value")

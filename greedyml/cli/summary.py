@@ -57,7 +57,8 @@ def result_rows(result: Result, memory: dict[str, Any]) -> Iterator[tuple[str, s
     if result.upper_bound is not None:
         share = result.value / result.upper_bound if result.upper_bound else 1.0
         best = f"the best possible, which is at most {_number(result.upper_bound)}"
-        yield "certificate", f"at least {_percent(share)} of {best}"
+        verdict = f"at least {_percent(share)} of" if share <= 1 else "not feasible, as it beats"
+        yield "certificate", f"{verdict} {best}"
     peak, predicted, limit = max(memory["peak"]), memory["predicted_peak"], memory["limit"]
     yield (
         "memory",

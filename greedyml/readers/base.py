@@ -23,6 +23,7 @@ class ReadOptions:
     header: bool | None = None
     names: bool = False  # ids are names, even those that look like numbers
     member: str | None = None  # the file in an archive, or the dataset in an HDF5 file
+    decimal: str | None = None  # "point" or "comma"
     normalize: bool = False
     id_column: str | None = None
     drop_columns: tuple[str, ...] = ()

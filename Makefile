@@ -1,0 +1,59 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+KERNELS := $(shell find greedyml -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' -o -name '*.h')
+
+.PHONY: demo test lint binary test-binary test-install test-cluster sweep fuzz bench paper clean
+
+demo: $(VENV)/built
+	$(BIN)/python -m tools.demo
+
+test: $(VENV)/with-test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint $(filter-out %.h,$(KERNELS))
+	$(BIN)/mypy
+
+binary: $(VENV)/with-binary
+	$(BIN)/python -m tools.build_binary
+
+test-binary: binary
+	$(BIN)/python -m tools.check_binary
+
+test-install: $(VENV)/built
+	$(BIN)/python -m tools.check_install
+
+test-cluster: $(VENV)/built
+	$(BIN)/python -m tools.cluster
+
+sweep: $(VENV)/built
+	$(BIN)/python -m tools.sweep
+
+fuzz: $(VENV)/with-lint
+	$(BIN)/python -m tools.fuzz
+
+bench: $(VENV)/with-bench
+	$(BIN)/python -m tools.bench
+
+paper: $(VENV)/built
+	$(BIN)/python -m tools.paper
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info
+	find greedyml \( -name '*.so' -o -name '*.c' \) -delete
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/built: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+# An extra's packages are installed by name, as installing ".[extra]" would compile again.
+$(VENV)/with-%: $(VENV)/built
+	$(BIN)/python -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies']['$*'], sep='\n')" > $@.txt
+	$(BIN)/python -m pip install --quiet --requirement $@.txt
+	@touch $@

@@ -1,0 +1,46 @@
+"""Taking, scanning and fetching rows."""
+
+import numpy as np
+import pytest
+
+from greedyml.arrays import ArraySource
+from greedyml.context import Context
+from greedyml.fetch import fetch_rows
+from greedyml.ledger import Ledger
+from greedyml.parallel.mock import run_ranks
+
+from . import naive
+
+SETS = naive.random_sets(np.random.default_rng(6), n=90, items=50, longest=12)
+
+
+def sets_of(rows):
+    return [
+        set(rows.data[a:b].tolist()) for a, b in zip(rows.offsets, rows.offsets[1:], strict=False)
+    ]
+
+
+@pytest.mark.parametrize("offset_dtype", [np.uint32, np.uint64])
+def test_take_copies_rows_in_the_order_asked_for(offset_dtype):
+    rows = naive.as_rows(SETS, offset_dtype=offset_dtype).slice(10, 80)
+    taken = rows.take(np.array([69, 0, 33], np.uint32))
+    assert taken.index.tolist() == [79, 10, 43]
+    assert sets_of(taken) == [SETS[79], SETS[10], SETS[43]]
+
+
+@pytest.mark.parametrize("index", [[], [89], [5, 88, 0, 41, 40]])
+def test_every_rank_fetches_the_same_rows(index):
+    source = ArraySource(naive.as_rows(SETS), "cover", 50)
+
+    def body(comm):
+        context = Context(comm, Ledger(2**30, guest=True))
+        return sets_of(fetch_rows(context, source, np.array(index, np.uint32)))
+
+    assert run_ranks(3, body) == [[SETS[i] for i in index]] * 3
+
+
+def test_scans_share_the_rows_in_bounded_pieces():
+    source = ArraySource(naive.as_rows(SETS), "cover", 50)
+    pieces = [piece for part in range(4) for piece in source.scan(part, 4, 50)]
+    assert [items for piece in pieces for items in sets_of(piece)] == SETS
+    assert all(piece.size.n_bytes <= 50 or len(piece) == 1 for piece in pieces)

@@ -1,0 +1,34 @@
+"""The main job on a generated road network, under a limit that rules out the flat tree."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from . import generate
+
+VERTICES = 4_000_000
+COMMANDS = (
+    "greedyml-shard roads.graph -o roads.store",
+    "mpiexec -n 4 greedyml-auto roads.store -k 300000 --mem 90MB -o result.json",
+    "greedyml evaluate roads.store result.json --certify",
+)
+
+
+def main() -> int:
+    environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    with tempfile.TemporaryDirectory() as folder:
+        print(f"Generating a road network of {VERTICES:,} vertices", flush=True)
+        generate.write(generate.road(VERTICES), Path(folder, "roads.graph"))
+        for command in COMMANDS:
+            print(f"\n$ {command}", flush=True)
+            if status := subprocess.call(command.split(), cwd=folder, env=environment):
+                return status
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
