@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import shutil
+import stat
 import zlib
 from contextlib import suppress
 from pathlib import Path
@@ -17,11 +18,16 @@ def owner_mark() -> str:
 
 def sweep(directory: Path) -> None:
     """Remove this user's marked entries whose process, on this machine, has ended."""
-    mark = re.compile(rf"greedyml-{_process_space()}-(\d{{1,9}})-")
     with suppress(OSError), os.scandir(directory) as entries:
         for entry in entries:
-            if (owner := mark.search(entry.name)) and not _is_running(int(owner[1])):
-                _remove(entry)
+            if is_stale(entry.name):
+                remove_own(Path(entry))
+
+
+def is_stale(name: str) -> bool:
+    """Whether `name` bears the mark of a process on this machine that has ended."""
+    mark = re.search(r"greedyml-([0-9a-f]{8})-(\d{1,9})-", name)
+    return mark is not None and mark[1] == _process_space() and not _is_running(int(mark[2]))
 
 
 def _process_space() -> str:
@@ -43,11 +49,13 @@ def _is_running(pid: int) -> bool:
     return True
 
 
-def _remove(entry: os.DirEntry[str]) -> None:
+def remove_own(path: Path) -> None:
+    """Remove a file or a tree if it is this user's. A link is never followed."""
     with suppress(OSError):
-        if entry.stat(follow_symlinks=False).st_uid != os.getuid():
+        status = path.lstat()
+        if status.st_uid != os.getuid():
             return
-        if entry.is_dir(follow_symlinks=False):
-            shutil.rmtree(entry, ignore_errors=True)
+        if stat.S_ISDIR(status.st_mode):
+            shutil.rmtree(path, ignore_errors=True)
         else:
-            os.unlink(entry)
+            path.unlink()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -14,6 +15,8 @@ from ..errors import GreedyMLError
 _SPECIAL_STEPS = 0xFFFFFFF0  # Slurm numbers its batch, extern and interactive steps from here
 _OPEN_MPI_LIBRARY = "libmpi.so.40" if sys.platform != "darwin" else "libmpi.40.dylib"
 _MPICH_LIBRARY = "libmpi.so.12" if sys.platform != "darwin" else "libmpi.12.dylib"
+# On one machine MPICH never uses its network layer, which would take 4 MiB a rank and open ports.
+_IDLE_NETWORK = {"UCX_TLS": "self,posix", "UCX_MM_RX_BUFS_GROW": "16", "UCX_MM_FIFO_SIZE": "16"}
 
 
 class Launcher(NamedTuple):
@@ -50,11 +53,12 @@ def find_launcher(env: Mapping[str, str] = os.environ) -> Launcher | None:
     return None
 
 
-def choose_library(launcher: Launcher) -> None:
-    """Point mpi4py at the launcher's library, unless the user has chosen one.
+def prepare_mpi(launcher: Launcher) -> None:
+    """Point mpi4py at the launcher's library and keep its buffers small. Users' settings stand.
 
-    Left alone it takes the bundled MPICH, which aborts under Open MPI's launcher.
+    Left alone, mpi4py takes the bundled MPICH, which aborts under Open MPI's launcher.
     """
+    os.environ.setdefault("MPIR_CVAR_CH4_SHM_POSIX_IQUEUE_NUM_CELLS", "16")
     if "MPI4PY_LIBMPI" in os.environ or "MPI4PY_MPIABI" in os.environ:
         return
     if launcher.needs_open_mpi:
@@ -64,6 +68,22 @@ def choose_library(launcher: Launcher) -> None:
         library = mpiexec.parents[1] / "lib" / _MPICH_LIBRARY
         if library.exists():
             os.environ["MPI4PY_LIBMPI"] = str(library)
+            if _on_one_machine(launcher) and not any(key.startswith("UCX_") for key in os.environ):
+                os.environ.update(_IDLE_NETWORK)
+
+
+def _on_one_machine(launcher: Launcher) -> bool:
+    if launcher.name == "srun":
+        return os.environ.get("SLURM_STEP_NUM_NODES") == "1"
+    return os.environ.get("MPI_LOCALNRANKS") == str(launcher.tasks)
+
+
+def unlink_shared_memory() -> None:
+    """Once all ranks have attached. MPICH keeps the name until it ends, so a kill would leak it."""
+    with suppress(OSError):
+        maps = Path("/proc/self/maps").read_text(errors="replace")
+        for name in set(re.findall(r"/dev/shm/mpich_shm_\w+$", maps, re.MULTILINE)):
+            os.unlink(name)
 
 
 def _open_mpi_libraries() -> Iterator[Path]:

@@ -11,10 +11,12 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 from ..errors import GreedyMLError
-from .environment import Launcher, choose_library, find_launcher
+from ..leftovers import sweep
+from .environment import Launcher, find_launcher, prepare_mpi, unlink_shared_memory
 from .failure import Failure, PeerFailed, Stopped
 from .local import Starter, greedyml_command, run_local_ranks
 
@@ -44,9 +46,18 @@ def report_once(text: str, status: int) -> int:
     return status
 
 
-def launch_ranks(ranks: int, arguments: Sequence[str]) -> NoReturn:
-    """Run `greedyml ARGUMENTS` on local ranks, and exit as they do."""
-    sys.exit(_run_alone(lambda: run_local_ranks(ranks, [*greedyml_command(), *arguments])))
+def launch_ranks(ranks: int, arguments: Sequence[str], litter: Sequence[Path] = ()) -> NoReturn:
+    """Run `greedyml ARGUMENTS` on local ranks, and exit as they do.
+
+    What killed ranks leave in TMPDIR or in the directories of `litter` is removed.
+    """
+    import tempfile
+
+    status = _run_alone(lambda: run_local_ranks(ranks, [*greedyml_command(), *arguments]))
+    if status:
+        for directory in (Path(tempfile.gettempdir()), *litter):
+            sweep(directory)
+    sys.exit(status)
 
 
 def run_job(body: Callable[[Communicator], None]) -> int:
@@ -84,6 +95,7 @@ def _run_as_rank(
 
     def work() -> None:
         comm.start()
+        unlink_shared_memory()
         body(comm)
 
     if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
@@ -113,7 +125,7 @@ def _run_as_rank(
 
 
 def _join_world(launcher: Launcher) -> MpiCommunicator:
-    choose_library(launcher)
+    prepare_mpi(launcher)
     import mpi4py
 
     mpi4py.rc.thread_level = "funneled"

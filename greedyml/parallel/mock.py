@@ -1,4 +1,4 @@
-"""Ranks as threads of one process, for testing the algorithms without MPI."""
+"""Ranks as threads of one process: for tests without MPI, and for data in memory."""
 
 from __future__ import annotations
 
@@ -24,15 +24,17 @@ class _Exchange:
     """Where a sender and its receiver meet. Nothing is buffered, so no deadlock is hidden."""
 
     def __init__(self, size: int) -> None:
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._wake = [threading.Condition(self._lock) for _ in range(size)]
         self._waiting: dict[int, tuple[str, int, NDArray[np.uint8]]] = {}
         self._running = size
-        self._stuck = False
+        self._stopped = False
         self.errors: dict[int, BaseException] = {}
 
     def meet(self, rank: int, action: str, peer: int, data: NDArray[np.uint8]) -> None:
         with self._lock:
+            if self._stopped:
+                raise PeerFailed
             other = self._waiting.get(peer)
             if other and other[0] != action and other[1] == rank:
                 sent, into = (data, other[2]) if action == "sends to" else (other[2], data)
@@ -44,8 +46,8 @@ class _Exchange:
                 return
             self._waiting[rank] = (action, peer, data)
             self._end_if_stuck()
-            self._wake[rank].wait_for(lambda: rank not in self._waiting or self._stuck)
-            if self._waiting.pop(rank, None):
+            self._wake[rank].wait_for(lambda: rank not in self._waiting)
+            if self._stopped:
                 raise PeerFailed
 
     def leave(self, rank: int, error: BaseException | None) -> None:
@@ -62,9 +64,15 @@ class _Exchange:
         if not self.errors:
             waits = (f"{rank} {wait[0]} {wait[1]}" for rank, wait in sorted(self._waiting.items()))
             self.errors[0] = Deadlock(", ".join(waits))
-        self._stuck = True
-        for condition in self._wake:
-            condition.notify()
+        self.stop()
+
+    def stop(self) -> None:
+        """Every rank unwinds at its next message."""
+        with self._lock:
+            self._stopped = True
+            self._waiting.clear()
+            for condition in self._wake:
+                condition.notify()
 
 
 class _MockCommunicator(Collectives):
@@ -96,10 +104,13 @@ def run_ranks(n: int, body: Callable[[Communicator], T]) -> list[T]:
             exchange.leave(rank, None)
 
     threads = [threading.Thread(target=run, args=(rank,), daemon=True) for rank in range(n)]
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        thread.join()
+    try:
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join()
+    finally:
+        exchange.stop()  # after Ctrl-C
     if exchange.errors:
         errors = [exchange.errors[rank] for rank in sorted(exchange.errors)]
         raise max(errors, key=lambda error: Failure.of(error).gravity)

@@ -3,16 +3,17 @@
 A failing rank sounds an alarm, which every rank passes on. Each unwinds, then all agree on one
 failure and receive whatever is still in flight, so MPI can be used or finalized afterwards.
 
-Importing this module loads an MPI library: `environment.choose_library` comes first.
+Importing this module loads an MPI library: `environment.prepare_mpi` comes first.
 """
 
 from __future__ import annotations
 
 import math
 import os
+import re
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,11 @@ from .protocol import Communicator
 
 PIECE_BYTES = 2 * MIB
 _DATA, _ALARM, _VERDICT = range(3)  # tags
+
+# What hearing from one more rank adds. A neighbour's queue in shared memory, whose length
+# `environment` sets, becomes resident in the receiver too.
+_NEIGHBOUR_BYTES = 144 * KIB
+_REMOTE_BYTES = 16 * KIB
 
 # Ranks often fail together, with different needs of memory. After an alarm each runs on for this
 # many seconds, so that it can reach its own failure.
@@ -90,14 +96,21 @@ class MpiCommunicator(_Channel):
         self._unwind_at = math.inf
 
     def start(self) -> None:
-        """Count this machine's ranks, which also connects the tree and pages in MPI's code."""
+        """Count this machine's ranks, and make MPI allocate now what it would allocate later."""
+        # MPICH takes 2 MiB the first time that more than a few messages wait for one rank.
+        nothing = [None, MPI.BYTE]
+        requests = [self._comm.Irecv(nothing, self.rank) for _ in range(min(self.size, 64))]
+        for request in requests:
+            request.Cancel()
+        MPI.Request.Waitall(requests)
         hosts = self.share(os.uname().nodename)
         self.local_size = hosts.count(hosts[self.rank])
         self.allreduce(np.zeros(64 * KIB, np.uint8), "or")
 
     @property
     def buffer_bytes(self) -> int:
-        return SLICE_BYTES + self.local_size * 512 * KIB
+        neighbours, others = self.local_size - 1, self.size - self.local_size
+        return SLICE_BYTES + neighbours * _NEIGHBOUR_BYTES + others * _REMOTE_BYTES
 
     def check_peers(self) -> None:
         """Raise if another rank has failed."""
@@ -162,6 +175,15 @@ class MpiCommunicator(_Channel):
 
 def _gravest(first: list[Any], second: list[Any]) -> list[Any]:
     return sorted(first + second, key=lambda fields: Failure(*fields).gravity, reverse=True)[:1]
+
+
+def describe_library() -> str:
+    """The loaded library's name, version and file."""
+    name, version = MPI.get_vendor()
+    files = []
+    with suppress(OSError), open("/proc/self/maps", errors="replace") as maps:
+        files = re.findall(r"/.*/libmpi\.so.*", maps.read())
+    return f"{name} {'.'.join(map(str, version))}" + (f" ({files[0]})" if files else "")
 
 
 @contextmanager
