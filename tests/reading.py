@@ -21,7 +21,7 @@ class Data(NamedTuple):
 
 
 def reader_of(paths, **options):
-    paths = [paths] if isinstance(paths, Path) else paths
+    paths = paths if isinstance(paths, list) else [Path(paths)]
     return open_reader(paths, ReadOptions(**options), Context(Solo(), Ledger(2**30, guest=True)))
 
 

@@ -48,7 +48,9 @@ def open_any(paths: Sequence[Path], options: ReadOptions, context: Context) -> A
     if binary == "parquet":
         from .parquet import open_parquet_pairs
 
-        pairs = None if _wants_vectors(options) else open_parquet_pairs(inputs, options, context)
+        pairs = (
+            None if _wants_vectors(options) else open_parquet_pairs(inputs, options, context.ledger)
+        )
         return pairs or _open_vectors(inputs, binary, options, context)
     if binary in _VECTORS and binary != "csv":
         return _open_vectors(inputs, binary, options, context)

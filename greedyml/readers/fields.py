@@ -16,7 +16,7 @@ from .base import Names
 from .text import Block
 
 Cells = NDArray[np.int64]  # cell numbers; -1 is a cell that a short row lacks, and is empty
-NOT_INTEGER, TOO_LONG = 1, 2
+LARGEST_ID = 10**18
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.I | re.A)
 
 
@@ -87,7 +87,7 @@ class Fields:
         return values, faults == 0
 
     def integers_and_faults(self, cells: Cells) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
-        """A fault is 0, NOT_INTEGER or TOO_LONG."""
+        """A fault is 0, or the scanner's NOT_INTEGER or TOO_LONG."""
         values, faults = np.empty(cells.shape, np.int64), np.empty(cells.shape, np.uint8)
         _cells.integers(
             self.data, self.starts, self.ends, _flat(cells), values.ravel(), faults.ravel()

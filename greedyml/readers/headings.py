@@ -60,6 +60,12 @@ def numbers_items(header: Sequence[str]) -> bool:
     return all(re.fullmatch(r"((item|product)s?\d*)?", _plain(heading)) for heading in header)
 
 
+def is_id_heading(heading: str) -> bool:
+    """Whether a column beside a column of lists says whose lists they are."""
+    pattern = f"id|name|label|({_SET}|{_OWNER}|node|vertex|source){_TAIL}"
+    return re.fullmatch(pattern, _plain(heading)) is not None
+
+
 def is_value_heading(heading: str) -> bool:
     return re.fullmatch(_VALUES, _plain(heading)) is not None
 
