@@ -28,17 +28,17 @@ def site(tmp_path):
 
 
 @pytest.fixture(scope="module")
-def expected(tmp_path_factory):
+def answer(tmp_path_factory):
     return selected(Site(tmp_path_factory.mktemp("source")).run(*GREEDYML, "auto", *JOB))
 
 
-def test_links_shard_and_select_on_its_own_ranks(site, expected):
+def test_links_shard_and_select_on_its_own_ranks(site, answer):
     shard, auto = (site.directory / name for name in ("greedyml-shard", "greedyml-auto"))
     shard.symlink_to(BINARY)
     auto.symlink_to(BINARY)
     assert site.run(shard, "sets.dat", "-o", "sets.store").returncode == 0
     run = site.run(auto, "sets.store", *JOB[1:], "--ranks", 3, "--certify", "--report", "out.html")
-    assert selected(run) == expected and len(json.loads(run.stdout)["memory"]["peak"]) == 3
+    assert selected(run) == answer and len(json.loads(run.stdout)["memory"]["peak"]) == 3
     assert "<svg" in (site.directory / "out.html").read_text()
     assert site.litter() == []
 
@@ -46,11 +46,11 @@ def test_links_shard_and_select_on_its_own_ranks(site, expected):
 @pytest.mark.parametrize(
     "launcher", [MPIEXEC, ["mpiexec.openmpi", *OPEN_MPI_FLAGS]], ids=["MPICH", "Open MPI"]
 )
-def test_under_an_outside_mpiexec(site, expected, launcher):
+def test_under_an_outside_mpiexec(site, answer, launcher):
     if not shutil.which(launcher[0]):
         pytest.skip(f"{launcher[0]} is not installed")
     run = site.run(*launcher, "-n", 2, BINARY, "auto", *JOB, PATH=os.defpath)
-    assert selected(run) == expected and len(json.loads(run.stdout)["memory"]["peak"]) == 2
+    assert selected(run) == answer and len(json.loads(run.stdout)["memory"]["peak"]) == 2
 
 
 def test_images_with_thumbnails(site):

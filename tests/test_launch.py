@@ -25,7 +25,7 @@ def site(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("environment", "expected"),
+    ("environment", "found"),
     [
         ({}, None),
         ({"SLURM_NTASKS": "4", "SLURM_PROCID": "0"}, None),  # a batch script
@@ -46,9 +46,9 @@ def site(tmp_path):
         ({"PMIX_RANK": "2"}, ("a PMIx launcher", None, 2, True)),
     ],
 )
-def test_finding_the_launcher(environment, expected):
+def test_finding_the_launcher(environment, found):
     launcher = find_launcher(environment)
-    assert (launcher and launcher[:4]) == expected
+    assert (launcher and launcher[:4]) == found
 
 
 @pytest.mark.parametrize(("task", "messages"), [("0", 1), ("3", 0)])
