@@ -1,0 +1,21 @@
+import numpy as np
+from numpy.typing import NDArray
+
+BINS: int
+
+def tally_ratios(
+    scores: NDArray[np.float64],
+    sizes: NDArray[np.float64] | None,
+    centre: float,
+    sums: NDArray[np.float64],
+    extremes: NDArray[np.float64],
+) -> None: ...
+def keep_best(
+    heaps: NDArray[np.float64],
+    starts: NDArray[np.int64],
+    groups: NDArray[np.uint32],
+    scores: NDArray[np.float64],
+) -> None: ...
+def merge_best(
+    heaps: NDArray[np.float64], starts: NDArray[np.int64], others: NDArray[np.float64]
+) -> None: ...

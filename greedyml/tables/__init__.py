@@ -1,0 +1,6 @@
+"""Constraints, weights and selections, from files or from Python objects."""
+
+from .constraint import build_constraint
+from .filling import read_selection, read_weights
+
+__all__ = ["build_constraint", "read_selection", "read_weights"]
