@@ -8,7 +8,7 @@ from libc.stdint cimport uint32_t, uintptr_t
 from ._vector_loops cimport AVX512, UNDERFLOW, choose_path, finish, gap, is_doubtful, shift
 
 cdef enum:
-    MIRROR_SIDE = 16
+    MIRROR_ROWS = 256
 
 # Parallel vectors are this far apart after the rounding of their lengths.
 cdef double PARALLEL = 1e-29
@@ -118,12 +118,13 @@ def distances(Tile a, Tile b, out, bint root, bint low=False):
 
 
 def mirror(const float[:, :] block, float[:, :] out):
-    """Copy the transpose of `block`, in strips that stay in the cache."""
-    cdef Py_ssize_t strip, i, j
+    """Copy the transpose of `block`, in strips whose cache lines last from column to column."""
+    cdef Py_ssize_t strip, start, i, j
     with nogil:
-        for strip in range((block.shape[1] + MIRROR_SIDE - 1) // MIRROR_SIDE):
-            for i in range(block.shape[0]):
-                for j in range(strip * MIRROR_SIDE, min((strip + 1) * MIRROR_SIDE, block.shape[1])):
+        for strip in range((block.shape[0] + MIRROR_ROWS - 1) // MIRROR_ROWS):
+            start = strip * MIRROR_ROWS
+            for j in range(block.shape[1]):
+                for i in range(start, min(start + MIRROR_ROWS, block.shape[0])):
                     out[j, i] = block[i, j]
 
 

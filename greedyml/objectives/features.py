@@ -41,11 +41,15 @@ class Features(Rowwise):
 
     def _gains(self, state: NDArray[np.float64], rows: Rows) -> FeatureGains:
         source = self._source
-        gains = FeatureGains(rows, state, source.info.objective == "features", self._concave == "log")
+        gains = FeatureGains(
+            rows, state, source.info.objective == "features", self._concave == "log"
+        )
         if negative := gains.first_negative(len(rows)):
             position, column, value = negative
             (label,) = source.labels.take(rows.index[position : position + 1])
-            way_out = "Leave out --normalize" if source.info.normalized else "Shift or clip the data"
+            way_out = (
+                "Leave out --normalize" if source.info.normalized else "Shift or clip the data"
+            )
             raise InputError(
                 f"element {label} has {value:g} in feature {column} (counting from 0), and the "
                 f"features objective needs values of at least 0. {way_out}, or use medoid"

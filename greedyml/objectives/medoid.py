@@ -125,8 +125,9 @@ class Medoid:
         context, source, n_selected = self._context, self._source, len(selection)
         self._place_phantom()
         n_bytes = self._fetch_bytes(n_selected, self._measure_bytes(n_selected))
+        path = self._assignments
         with context.ledger.reserve("the final pass", n_bytes), self._blas.threads():
-            table = self._assignments and Assignments(context, source, selection, self._assignments)
+            table = Assignments(context, source, selection, path) if path else None
             return passes.measure(context.comm, source, self._space, self._fetch(selection), table)
 
     def remaining_gains(self, selection: Index) -> Iterator[tuple[Index, Doubles]]:
@@ -169,14 +170,18 @@ class Medoid:
         return info.largest(n_rows).n_bytes + max(fetch_bytes(info, n_rows), then)
 
     def _draw_bytes(self) -> int:
-        return Sample.draw_bytes(self._space, self._sampled) + self._space.tile_bytes(self._elements)
+        return Sample.draw_bytes(self._space, self._sampled) + self._space.tile_bytes(
+            self._elements
+        )
 
     def _measure_bytes(self, n_selected: int) -> int:
         table = Assignments.n_bytes(self._source) if self._assignments else 0
         return passes.measure_bytes(self._space, n_selected, self._elements) + table
 
     def _bound_bytes(self, n_selected: int, n_candidates: int) -> int:
-        return READ_BYTES + passes.bound_bytes(self._space, n_selected, self._elements, n_candidates)
+        return READ_BYTES + passes.bound_bytes(
+            self._space, n_selected, self._elements, n_candidates
+        )
 
 
 def _check(source: Source, settings: dict[str, Any], added: int) -> None:

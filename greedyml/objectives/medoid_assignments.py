@@ -93,7 +93,9 @@ class Assignments:
         if not len(self._selection):
             return "".join(map("{},,\n".format, points))
         exemplars = map(csv_cell, labels.take(self._selection[records["owner"]]))
-        return "".join(map("{},{},{:.9g}\n".format, points, exemplars, records["distance"].tolist()))
+        return "".join(
+            map("{},{},{:.9g}\n".format, points, exemplars, records["distance"].tolist())
+        )
 
 
 def _line_bytes(source: Source) -> int:

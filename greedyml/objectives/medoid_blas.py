@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 
 from ..context import Context
+from ..ledger import return_freed_memory
 from ..parallel.protocol import cores_per_rank
 from ..sizes import MIB
 
@@ -30,12 +31,16 @@ class Blas:
         shape = (tile_rows, min(width, _PACKED_WIDTH))
         tile_bytes = 4 * shape[0] * shape[1]
         buffers = _LIBRARY_BYTES + tile_bytes * (1 + min(self._threads, 8))
-        with context.ledger.reserve("a trial product", 2 * tile_bytes + 4 * tile_rows**2):
-            with context.ledger.loading("BLAS", buffers):
-                from threadpoolctl import ThreadpoolController
+        trial = 2 * tile_bytes + 4 * tile_rows**2
+        with (
+            context.ledger.reserve("a trial product", trial),
+            context.ledger.loading("BLAS", buffers),
+        ):
+            from threadpoolctl import ThreadpoolController
 
-                self._controller = ThreadpoolController().select(user_api="blas")
-                self._warm_up(shape)
+            self._controller = ThreadpoolController().select(user_api="blas")
+            self._warm_up(shape)
+            return_freed_memory()
 
     def _warm_up(self, shape: tuple[int, int]) -> None:
         a, b = np.ones((2, *shape), np.float32)

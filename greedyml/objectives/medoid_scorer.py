@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from .medoid_space import Doubles, Exemplars, Space, Vectors, cuts
 # Rows recomputed at a time: every batch is a pass over the points, and a large one wastes work.
 _FEWEST_BATCH, _MOST_BATCH = 8, 256
 _LEAST_BATCH_BYTES = 2 * MIB
+# What finding copies takes for each row, beyond the queue that comes after it.
+_COPIES_BYTES = 32
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class Layout:
     def _greedy_bytes(self) -> int:
         tiles = self.space.tile_bytes(self.candidates) + self.space.tile_bytes(self.points)
         queue = heap_bytes(self.candidates, self.most_picks) + 8 * self.most_picks
-        return self._common_bytes + tiles + queue
+        return self._common_bytes + tiles + queue + _COPIES_BYTES * self.candidates
 
     @property
     def _kept_bytes(self) -> int:
@@ -116,6 +118,7 @@ class MedoidScorer:
                 self._cache = np.ones(layout.cached_pairs)
 
     def greedy(self, rules: Rules) -> Picks:
+        rules = _bar_copies(self._vectors, self._index, rules)
         best = self._start.copy()
         if self._layout.keeps:
             state = Kept(best, self._block)
@@ -173,3 +176,18 @@ class MedoidScorer:
                 distances(self._left, self._right, block[cut, columns], root)
                 if symmetric:
                     mirror(block[cut, columns], block[columns, cut])
+
+
+def _bar_copies(vectors: Vectors, index: Index, rules: Rules) -> Rules:
+    """Of equal rows that the rules treat alike, greedy can only ever take the lowest index.
+
+    Left to their gains, BLAS would choose among them: it rounds the edges of a tile differently.
+    """
+    rows = vectors.view(f"V{4 * vectors.shape[1]}").reshape(-1)
+    kinds = np.searchsorted(rows, rows, sorter=np.argsort(rows))
+    keys = [key for key in (kinds, rules.barred, rules.group, rules.cost) if key is not None]
+    order = np.lexsort([index, *keys])
+    repeats = np.logical_and.reduce([np.diff(key[order]) == 0 for key in keys])
+    barred = np.zeros(len(index), np.uint8) if rules.barred is None else rules.barred.copy()
+    barred[order[1:][repeats]] = 1
+    return replace(rules, barred=barred)

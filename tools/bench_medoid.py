@@ -1,0 +1,197 @@
+"""Medoids of Fashion-MNIST beside one full GEMM, apricot, submodlib and FasterPAM.
+
+    python -m tools.bench_medoid [--images FILE] [--only whole|peers]
+
+Every contender is a fresh process on all cores. Peers come from the `bench` extra.
+"""
+
+from __future__ import annotations
+
+import argparse
+import gzip
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+import greedyml
+from greedyml.ledger import peak_resident_bytes
+from greedyml.sizes import format_size
+
+IMAGES = Path("/usr/share/datasets/fashion-mnist/train-images-idx3-ubyte.gz")
+K = 200
+PEER_POINTS = 10_000
+_GEMM_ROWS = 4000
+_IDX_HEADER, _PIXELS = 16, 784
+
+Points = NDArray[np.float32]
+
+
+class Row(NamedTuple):
+    """`seconds` is None for a contender that did not finish, and `note` says why."""
+
+    name: str
+    seconds: float | None
+    peak: int | None = None
+    value: float | None = None
+    note: str = ""
+
+
+def load_images(path: Path, count: int | None = None) -> Points:
+    """The images as rows, each centred and scaled to length 1."""
+    with gzip.open(path) as file:
+        data = file.read(_IDX_HEADER + count * _PIXELS if count else -1)
+    points = np.frombuffer(data, np.uint8, offset=_IDX_HEADER).reshape(-1, _PIXELS).astype("f4")
+    points -= points.mean(axis=1, keepdims=True)
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    return points
+
+
+def whole_data(images: Path = IMAGES, cap: float = 600) -> list[Row]:
+    """The full GEMM, then whole `greedyml auto` processes on a store of all the images."""
+    rows = [_contend("full GEMM", images, None, cap)]
+    with tempfile.TemporaryDirectory() as directory:
+        store = greedyml.shard(images, Path(directory, "images.store"), normalize=True)
+        for flags in ("512MB", "512MB --leaves 32 --branching 2", "128MB"):
+            rows.append(_command(store, ["--mem", *flags.split()], cap))
+    return rows
+
+
+def beside_peers(images: Path = IMAGES, cap: float = 120) -> list[Row]:
+    """The first images as an array in memory. Distances are timed, and imports are not."""
+    names = ("greedyml", "apricot", "submodlib", "FasterPAM")
+    return [_contend(name, images, PEER_POINTS, cap) for name in names]
+
+
+def _full_gemm(points: Points) -> list[int]:
+    """In slabs, so that it needs no n x n matrix; of a copy, so that NumPy sees no symmetry."""
+    others, slab = points.copy(), np.ones((_GEMM_ROWS, len(points)), np.float32)
+    for start in range(0, len(points), _GEMM_ROWS):
+        rows = points[start : start + _GEMM_ROWS]
+        np.matmul(rows, others.T, out=slab[: len(rows)])
+    return []
+
+
+def _distances(points: Points) -> Points:
+    """For rows of length 1, |x - y|^2 = 2 - 2 x.y."""
+    matrix = points @ points.T
+    matrix *= -2
+    matrix += 2
+    return np.sqrt(np.maximum(matrix, 0, out=matrix), out=matrix)
+
+
+def _savings(points: Points) -> Points:
+    """The similarities under which facility location is the medoid objective."""
+    matrix = _distances(points)
+    return np.maximum(np.subtract(1, matrix, out=matrix), 0, out=matrix)
+
+
+def _greedyml(points: Points) -> Sequence[int]:
+    return greedyml.select(points, K, leaves=1).selected
+
+
+def _apricot(points: Points) -> Sequence[int]:
+    from apricot import FacilityLocationSelection
+
+    return (
+        FacilityLocationSelection(K, "precomputed", optimizer="lazy").fit(_savings(points)).ranking
+    )
+
+
+def _submodlib(points: Points) -> Sequence[int]:
+    from submodlib import FacilityLocationFunction
+
+    function = FacilityLocationFunction(len(points), "dense", False, sijs=_savings(points))
+    return [element for element, _ in function.maximize(K, "LazyGreedy", show_progress=False)]
+
+
+def _fasterpam(points: Points) -> Sequence[int]:
+    from kmedoids import fasterpam
+
+    return fasterpam(_distances(points), K, random_state=0).medoids
+
+
+# Each contender, and the module that is imported before its clock starts.
+_CONTENDERS: dict[str, tuple[Callable[[Points], Sequence[int]], str]] = {
+    "full GEMM": (_full_gemm, "numpy"),
+    "greedyml": (_greedyml, "greedyml.api"),
+    "apricot": (_apricot, "apricot"),
+    "submodlib": (_submodlib, "submodlib"),
+    "FasterPAM": (_fasterpam, "kmedoids"),
+}
+
+
+def _run_contender(name: str, points: Points) -> Row:
+    contender, module = _CONTENDERS[name]
+    import_module(module)
+    start = time.perf_counter()
+    picks = list(map(int, contender(points)))
+    seconds, peak = time.perf_counter() - start, peak_resident_bytes()
+    return Row(name, seconds, peak, greedyml.evaluate(points, picks).value if picks else None)
+
+
+def _contend(name: str, images: Path, count: int | None, cap: float) -> Row:
+    arguments = ["tools.bench_medoid", "--images", str(images), "--contender", name]
+    report = _child([*arguments, "--count", str(count or 0)], cap)
+    return Row(name, None, note=report) if isinstance(report, str) else Row(*report)
+
+
+def _command(store: Path, flags: list[str], cap: float) -> Row:
+    name, start = " ".join(["greedyml", *flags]), time.perf_counter()
+    result = _child(["greedyml", "auto", str(store), "-k", str(K), "--json", *flags], cap)
+    if isinstance(result, str):
+        return Row(name, None, note=result)
+    tree = "{leaves} leaves, b = {branching}".format(**result["tree"])
+    seconds = time.perf_counter() - start
+    return Row(name, seconds, max(result["memory"]["peak"]), result["value"], tree)
+
+
+def _child(arguments: list[str], cap: float) -> Any:
+    """The JSON that a Python module prints, or else the text of what went wrong."""
+    command, root = [sys.executable, "-m", *arguments], Path(__file__).parents[1]
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, timeout=cap, cwd=root)
+    except subprocess.TimeoutExpired:
+        return f"over {cap:g} s"
+    if done.returncode:
+        return done.stderr.strip().rpartition("\n")[2] or f"exit status {done.returncode}"
+    return json.loads(done.stdout)
+
+
+def _show(rows: list[Row]) -> None:
+    """Times are also given as multiples of the first row's."""
+    unit = rows[0].seconds or float("nan")
+    for name, seconds, peak, value, note in rows:
+        figures = f"{seconds:7.2f} s {seconds / unit:7.3f} x" if seconds else ""
+        memory, worth = format_size(peak) if peak else "", f"{value:.5f}" if value else ""
+        print(f"{name:48}{figures:20}{memory:>11}{worth:>9}  {note}", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--images", type=Path, default=IMAGES, help="gzipped IDX images, 28 x 28")
+    parser.add_argument("--only", choices=("whole", "peers"))
+    parser.add_argument("--contender", choices=_CONTENDERS, help=argparse.SUPPRESS)
+    parser.add_argument("--count", type=int, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    images = arguments.images.resolve()
+    if not images.exists():
+        parser.error(f"{images} is missing. Debian has it in dataset-fashion-mnist")
+    if arguments.contender:
+        print(json.dumps(_run_contender(arguments.contender, load_images(images, arguments.count))))
+        return
+    for name, benchmark in (("whole", whole_data), ("peers", beside_peers)):
+        if arguments.only in (None, name):
+            _show(benchmark(images))
+
+
+if __name__ == "__main__":
+    main()
