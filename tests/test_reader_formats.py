@@ -65,6 +65,7 @@ def test_real_files_match_even_without_their_names(expected, data_dir, tmp_path)
         "Roads of 2024\n\nfrom,to\n1,2\n2,3\n",
         "Roads of 2024,\n,\nfrom,to\n1,2\n2,3\n",
         "Roads of 2024\n1 2\n2 3\n",
+        "Roads, 2024\nfrom,to\n1,2\n2,3\n",
         'from,to,note\n1,2,"two\nlines"\n2,3,"say ""hi"""\n',
         "% sym unweighted\n% 2 3 3\n1 2\n2 3\n",
         "3 2\n2\n1 3\n2\n",
@@ -102,6 +103,7 @@ def test_ways_to_write_a_path(save, text, parts):
         ),
         ("#a,#b,#c\n# note\n#b\n", {0: {"#a", "#b", "#c"}, 1: {"#b"}}),
         ("Item 1,Item 2,Item 3\ntea,jam,\nrye,,\n", {0: {"tea", "jam"}, 1: {"rye"}}),
+        ("Till report\n\na,b\nc\na,c,d\n", {0: {"a", "b"}, 1: {"c"}, 2: {"a", "c", "d"}}),
         ("set,item\n5,1\n2,1\n5,3\n", {2: {1}, 5: {1, 3}}),
         ("product;n;order_id\ntea;1;B\njam;1;A\n", {"B": {"tea"}, "A": {"jam"}}),
         ("% bip unweighted\n1 1\n1 2\n", {1: {1, 2}}),
@@ -136,6 +138,12 @@ def test_vertex_labels(save, text, labels):
 
 def test_names_flag_keeps_ids_as_written(save):
     assert list(read(save("007,7\n7,x\n"), names=True).rows) == ["007", "7", "x"]
+
+
+def test_choosing_the_columns(save):
+    path = save("when,what,who\n9,tea,1\n9,jam,2\n")
+    found = read(path, objective="cover", drop_columns=("1",), id_column="Who")
+    assert found.rows == {1: {"tea"}, 2: {"jam"}}
 
 
 def test_long_ids_become_names_only_on_their_own_side(save):
@@ -187,7 +195,7 @@ BANNER = "%%MatrixMarket matrix coordinate real general\n"
         ("% sym unweighted\n% 3 3 3\n1 2\n2 3\n", "line 2: .* declares 3 edges, but 2"),
         ("3 2\n2\n0 3\n2\n", "line 3: id 0 is outside 1..3"),
         ("3 2\n2\n1 4\n2\n", "line 3: id 4 is outside 1..3"),
-        ("6 5\n2\n1 3\n2 4\n3 5\n", "line 1: .* 6 METIS vertex lines, but 4"),
+        ("6 5\n2 \n1 3 \n2 4 \n3 5 \n", "line 1: .* 6 METIS vertex lines, but 4"),
         ("p edge 3 2\ne 1 2\n", "line 1: .* 2 entries, but 1"),
         ("p edge 3 2\ne 1 2\ne 0 1\n", "line 3: id 0 .* count from 1"),
         ("p edge 3 2\ne 1 2\nq 2 3\n", "line 3: 'q'"),
@@ -200,6 +208,8 @@ BANNER = "%%MatrixMarket matrix coordinate real general\n"
         (BANNER, "line 1: the sizes"),
         ("%%MatrixMarket vector coordinate real general\n", "line 1: the banner has 'vector'"),
         ("2 3\n4 5 6\n2\n1 4\n1\n3\n", "line 4: id 4 is outside 1..3"),
+        ("a,b\nb,c\0\n", "line 2: .* zero byte"),
+        ("a,b\nb,Москва\n".encode("cp1251"), "line 2: .* --encoding"),
         ("", "standard input is empty"),
         ("# nothing\n", "holds no data"),
         ("\x7fELF\x02\x01\0\0\0\0\x03\x04", "neither text nor"),
@@ -256,6 +266,8 @@ def test_ambiguity_names_the_flag_that_settles_it(save, text, flag, options, obj
     ("text", "name", "format"),
     [
         (ASCENDING, "a.dat", "fimi"),
+        ("1 2\n1 2\n", "a.dat", "fimi"),
+        ("1 2\n3 4\n" * 60, "a.dat", "edges"),
         (ASCENDING, "a.edges", "edges"),
         ("1 2\n2 3\n3 4\n", "a.graph", "edges"),
         ("1 2\n2 3\n3 4\n", "a.mtx", "edges"),

@@ -11,7 +11,10 @@ from ._lex cimport (
 
 
 def tidy_lines(uint8_t[::1] data):
-    """Turn each CR that does not lead up to an LF into one. Returns (lines, is it all ASCII)."""
+    """Turn each CR that does not lead up to an LF into one.
+
+    Returns the number of lines, and whether all is ASCII other than NUL.
+    """
     cdef Py_ssize_t n = data.shape[0], n_lines = 0, start = 0, i
     cdef uint8_t* p = &data[0]
     cdef uint8_t bits = 0, count
@@ -32,7 +35,7 @@ def tidy_lines(uint8_t[::1] data):
             count = 0
             for i in range(start, min(start + 240, n)):
                 count += p[i] == c"\n"
-                bits |= p[i]
+                bits |= p[i] | <uint8_t>(p[i] - 1)
             n_lines += count
             start += 240
     return n_lines, bits < 128

@@ -63,14 +63,15 @@ class Baskets(Defaults):
     def buffer_bytes(self, block_bytes: int) -> int:
         others = max(i.decoder_bytes for i in self.inputs) - self.table.text.input.decoder_bytes
         if self.named:
-            return others + self.table.buffer_bytes(block_bytes) * 3 // 2
+            return others + self.table.buffer_bytes(block_bytes) * 5 // 4
         return others + self.table.text.buffer_bytes(block_bytes) + pair_bytes(block_bytes)
 
     def read(self, part: int, parts: int, block_bytes: int, tally: Counter[str]) -> Iterator[Pairs]:
         if self.named:
             yield from self._read_names(part, parts, block_bytes, tally)
             return
-        scanner = _scan.RowScanner(self.table.delimiter, b"#%@", colons=self.spmf)
+        delimiter = self.table.delimiter.replace("\t", " ")
+        scanner = _scan.RowScanner(delimiter, b"#%@", colons=self.spmf)
         for text in self.table.blocks(self.inputs, part, parts, block_bytes, tally):
             yield from scan(scanner, text, block_bytes, self._explain)
         tally["rows"] += scanner.row

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Literal
 
+from ..errors import InputError
 from .fields import is_number, parse_integer
 from .headings import edge_columns, membership_columns
 from .layout import MISSING, Row
@@ -18,7 +19,7 @@ _STRAY_SHARE = 0.01
 
 def _are_strays(count: int, among: int) -> bool:
     """A few odd cells are mistakes, to be reported; more are what the column holds."""
-    return count <= max(2, _STRAY_SHARE * among) and 2 * count < among or count == 0
+    return count == 0 or (count <= max(2, _STRAY_SHARE * among) and 2 * count < among)
 
 
 def are_names(cells: Sequence[str]) -> bool:
@@ -47,15 +48,34 @@ def items_of(row: Row) -> list[str]:
 
 
 def pair_columns(table: Table) -> tuple[int, int]:
-    """The two columns that hold the ids."""
-    header = table.header
-    if header is None:
-        return 0, 1
+    """The two columns that hold the ids: by the options, by their headings, or else the first."""
+    header, options = list(table.header or ()), table.options
     # Tables saved from R and pandas start with the numbers of their rows, unheaded.
-    shift = int(table.width == len(header) + 1 > 2 and header[0] != "" and _is_index(table))
-    numbered = table.width > 2 and header[0] == ""
-    left, right = edge_columns(header) or membership_columns(header) or (numbered, numbered + 1)
-    return left + shift, right + shift
+    if table.width == len(header) + 1 > 2 and _is_index(table):
+        header.insert(0, "")
+    numbered = table.width > 2 and header[:1] == [""]
+    header += [""] * (max(2, table.width) - len(header))
+    dropped = {_find_column(table, header, wanted) for wanted in options.drop_columns}
+    kept = [j for j in range(numbered, len(header)) if j not in dropped]
+    headings = [header[j] for j in kept]
+    if len(kept) < 2:
+        raise InputError(f"--drop-columns leaves {table.text.name} without two columns of ids")
+    left, right = (
+        kept[j] for j in edge_columns(headings) or membership_columns(headings) or (0, 1)
+    )
+    if options.id_column is None:
+        return left, right
+    asked = _find_column(table, header, options.id_column)
+    return asked, left if asked == right else right
+
+
+def _find_column(table: Table, header: Sequence[str], wanted: str) -> int:
+    """By its heading, or by its number from 1."""
+    for names in ([h.casefold() for h in header], [str(j + 1) for j in range(len(header))]):
+        if str(wanted).casefold() in names:
+            return names.index(str(wanted).casefold())
+    known = ", ".join(heading or str(j + 1) for j, heading in enumerate(header[:12]))
+    raise InputError(f"{table.text.name} has no column {wanted!r}. It has {known}")
 
 
 def _is_index(table: Table) -> bool:

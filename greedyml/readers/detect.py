@@ -95,6 +95,8 @@ def _binary_format(source: Input) -> str | None:
 def _wants_vectors(options: ReadOptions) -> bool:
     if options.objective is not None:
         return options.objective not in ("cover", "dominating")
+    if options.format in (*_SETS, "edges"):
+        return options.normalize
     tuned = options.id_column or options.drop_columns or options.drop_incomplete
     return options.format == "csv" or bool(tuned or options.normalize)
 

@@ -131,10 +131,17 @@ class Dialect:
     hashtags: bool = False  # names may begin with # or %, so a comment needs a blank after it
 
     def split(
-        self, block: Block, ragged: bool = False, continued: bool = False
+        self,
+        block: Block,
+        ragged: bool = False,
+        continued: bool = False,
+        room: NDArray[np.int32] | None = None,
     ) -> tuple[Fields, int]:
-        """The rows of a block and the bytes that they take up; see `_cells.split`."""
-        starts, ends, row_ends = (np.empty(len(block.data), np.int32) for _ in range(3))
+        """The rows of a block and the bytes that they take up; see `_cells.split`.
+
+        `room` is three rows of offsets to reuse, each at least as long as the block.
+        """
+        starts, ends, row_ends = np.empty((3, len(block.data)), np.int32) if room is None else room
         n_rows, used, goes_on = _cells.split(
             block.data, self.delimiter, self.quote, self.hashtags, ragged, continued,
             starts, ends, row_ends,

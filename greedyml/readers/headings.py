@@ -73,7 +73,7 @@ def is_value_heading(heading: str) -> bool:
 def looks_like_headings(row: Sequence[str]) -> bool:
     """Whether these words are the usual ones for a header."""
     if len(row) < 2:
-        return False
+        return numbers_items(row)
     return (
         bool(edge_columns(row) or membership_columns(row))
         or twin_headings(row[0], row[1])

@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import InputError
 from .base import ReadOptions
 from .fields import Dialect, is_number, parse_integer
-from .headings import looks_like_headings
+from .headings import edge_columns, looks_like_headings, membership_columns
 from .text import Block, Text
 
 Row = list[str]
@@ -67,7 +67,7 @@ def find_layout(text: Text, options: ReadOptions, blanks: bool = True) -> Layout
 
     last = lines[-1][0] if lines else 0
     rows, row_lines, whole = _sample(text, dialect, skip, last)
-    n_titles = 0 if options.header is False else _count_titles(rows, dialect)
+    n_titles = 0 if options.header is False else _count_titles(rows, row_lines, dialect)
     rows, row_lines = rows[n_titles:], row_lines[n_titles:]
     header = None
     if rows and (_is_header(rows[0], rows[1:]) if options.header is None else options.header):
@@ -172,7 +172,7 @@ def _delimiter(lines: Sequence[str], quote: str, blanks: bool) -> str:
             scores[mark] = round(present + (evenness if usual else 0) / 2, 1)
     best = max(scores, key=scores.__getitem__, default=fallback)
     numeric = [line for line in lines if _TWO_NUMBERS.match(line)]
-    if not blanks or len(numeric) <= len(lines) / 2:
+    if not blanks or len(numeric) <= sum(not is_number(line.strip()) for line in lines) / 2:
         # Between names, tabs that only indent or trail a line separate nothing.
         padding = best == "\t" and not any("\t" in line.strip() for line in lines)
         return fallback if padding else best
@@ -182,50 +182,56 @@ def _delimiter(lines: Sequence[str], quote: str, blanks: bool) -> str:
     return "\t" if best == "\t" and only_tabs and len(widths) == 1 else " "
 
 
-def _is_numeric(row: Row) -> bool:
-    return any(map(is_number, row))
+def _starts_with_word(row: Row) -> bool:
+    return not is_number(row[0].partition(":")[0])  # SPMF has a colon after its items
 
 
-def _count_titles(rows: list[Row], dialect: Dialect) -> int:
+def _count_titles(rows: list[Row], lines: list[int], dialect: Dialect) -> int:
     """How many rows of free text stand above the header or the data."""
     if len(rows) < 2:
         return 0
-    width, evenness = _usual([filled(row) for row in rows[min(_MOST_TITLES, len(rows) // 2) :]])
+    most = min(_MOST_TITLES, len(rows) - 1)
+    n_words = len(list(itertools.takewhile(_starts_with_word, rows[:most])))
+    width, evenness = _usual([filled(row) for row in rows[min(most, len(rows) // 2) :]])
+    blanks = dialect.delimiter == " "
 
     def is_text(row: Row) -> bool:
-        if dialect.delimiter == " ":  # a title's words are cells here, and may include a year
-            return not is_number(row[0].partition(":")[0]) and len(row) != width
-        return not is_number(row[0]) and (filled(row) == 1 < width or filled(row) < width - 1)
+        """Between blanks, a title's words are cells, and one of them may be a year."""
+        return len(row) != width if blanks else filled(row) < max(width - 1, min(width, 2))
 
-    top = rows[: min(_MOST_TITLES, len(rows) - 1)]
-    n_words = len(list(itertools.takewhile(lambda row: not is_number(row[0].split(":")[0]), top)))
+    for n, row in enumerate(rows[: min(n_words + 1, most)]):
+        known = len(row) >= width and (edge_columns(row) or membership_columns(row))
+        if known and evenness > 0.5 and _is_header(row, rows[n + 1 :]):
+            return n
+    if not n_words:
+        return 0
     body = rows[n_words:]
-    if n_words and sum(is_number(row[0].split(":")[0]) for row in body) >= 0.9 * len(body):
-        # Words above numbers: the last row of them is the header if it fits the columns.
+    if sum(map(_starts_with_word, body)) <= 0.1 * len(body):
+        # Words above numbers: their last row is the header if it fits the columns.
         last = rows[n_words - 1]
-        fits = evenness > 0.5 and (filled(last) > 1 or width == 1 or not last[0])
-        if dialect.delimiter == " ":
-            fits = fits and (len(last) == width or looks_like_headings(last))
-        if n_words < len(top) or len(body) > n_words or fits:
-            titles = rows[: n_words - fits]
-            if all(is_text(row) or not _is_numeric(row) for row in titles):
-                return len(titles)
-    for n in range(1, len(top) + 1):
+        fits = evenness > 0.5 and (
+            len(last) == width or looks_like_headings(last)
+            if blanks
+            else filled(last) >= min(width, 2)
+        )
+        titles = rows[: n_words - fits]
+        outnumbered = n_words < most or len(body) > n_words or fits
+        if outnumbered and all(is_text(row) or not any(map(is_number, row)) for row in titles):
+            return len(titles)
+    for n in range(1, n_words + 1):
         above, below = rows[:n], rows[n:]
-        if not all(map(is_text, above)):
+        if not (is_text(above[-1]) or filled(above[-1]) == 1):
             break
-        prose = all(len(" ".join(row).split()) > 1 for row in above)
-        even = evenness >= 0.9 and not is_text(below[0])
-        if even and (_is_header(below[0], below[1:]) or (prose and _is_table(above, below))):
+        even = evenness >= 0.9 and is_text(above[-1]) and not is_text(below[0])
+        if even and _is_header(below[0], below[1:]):
+            return n
+        # With no header to mark its end, a title must stand out, and not look like a basket.
+        regular = even and (len(below) >= 8 or all(any(map(is_number, row)) for row in below))
+        set_apart = lines[n] > lines[n - 1] + 1 and lines[-1] - lines[n] == len(below) - 1 > 1
+        prose = all(" " in " ".join(row).strip() for row in above)
+        if (regular or set_apart) and prose and not any(a[0] in b for a in above for b in below):
             return n
     return 0
-
-
-def _is_table(above: list[Row], below: list[Row]) -> bool:
-    """Whether `below` is too regular for `above` to be more rows of the same kind."""
-    if any(row[0] in other for row in above for other in below):
-        return False
-    return len(below) >= 8 or all(map(_is_numeric, below))
 
 
 def _is_header(top: Row, body: list[Row]) -> bool:

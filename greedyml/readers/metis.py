@@ -62,6 +62,8 @@ def resembles_metis(table: Table, header: Header) -> bool:
             return True
     if mutual >= 16 and mutual >= 0.9 * len(arcs):
         return True
+    if mutual == len(arcs) > 0 and min(header.n, header.m) > 10**6 * max(ids):
+        return True  # only the header is out of all proportion
     if even and len(rows) > 1 and len(rows[0]) * header.n != 2 * header.m:
         return False
     plausible = in_range and len(ids) <= 2 * header.m

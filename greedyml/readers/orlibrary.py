@@ -7,6 +7,7 @@ rail: m n, then on a line for each set its cost, a count and its items.
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -43,9 +44,12 @@ def resembles_orlibrary(table: Table) -> bool:
     if sizes is None or table.delimiter != " " or min(sizes) == 0:
         return False
     (m, n), rows = sizes, table.sample[1:]
-    if source.suffix == ".scp":
+    like_edges = sum(len(row) == 2 for row in rows) >= 0.8 * len(rows)
+    if source.suffix == ".scp" or (
+        re.match(r"(scp|rail)\w*\d", source.inner_name) and not like_edges
+    ):
         return True
-    if all(len(row) == 2 for row in rows) or not all(is_number(row[0]) for row in rows):
+    if like_edges or not all(is_number(row[0]) for row in rows):
         return False
     if _is_rail(table):
         varied = len(set(map(len, rows))) > 1
@@ -57,9 +61,9 @@ def resembles_orlibrary(table: Table) -> bool:
         left -= len(row)
         if left < 0:
             break
-    if records >= _CONVINCING_RECORDS + (left < 0) or (table.whole and (records, left) == (m, 0)):
+    if table.whole and (records, left) == (m, 0):
         return True
-    return source.inner_name.startswith("scp") and (left >= 0 or records > 0)
+    return _CONVINCING_RECORDS + (left < 0) <= records <= m
 
 
 def open_orlibrary(table: Table) -> PairReader:

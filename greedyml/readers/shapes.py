@@ -12,6 +12,7 @@ from .base import ReadOptions
 from .columns import Kind, column, items_of, kind_of, pair_columns
 from .edges import konect_kind
 from .fields import is_number, parse_integer, shown
+from .layout import filled
 from .table import Table
 
 _EDGE_SUFFIXES = (".edges", ".edgelist", ".edge", ".el", ".wel", ".ncol", ".konect", ".snap")
@@ -23,15 +24,33 @@ _WAYS = {
     "baskets": "--format baskets (a set a line)",
     "csv": "--format csv (a vector a line)",
 }
+_FOREIGN = {
+    "LIBSVM": r"\S+( +\d+:[\d.e+-]+){2,} *\r?\n",
+    "JSON": r'\s*(\[\s*[\[{"\d]|\{\s*")',
+    "XML or HTML": r"\s*<(\?xml|!doctype|html|graphml|gexf)",
+    "ARFF": r"(%.*\n|\s*\n){0,500}+@relation",
+    "GML, DOT or Pajek": r"(creator.*\n)?\s*(graph\s*\[|(di)?graph\b.*\{|\*vertices|\*network)",
+    "a Git LFS pointer, not the data": r"version \S+git-lfs",
+}
 _WIDEST_EDGE = 4  # two ends, a weight and a time
+_MANY_ROWS = 100
 _ENOUGH_ROWS = 8  # for a pattern in the sample to be more than chance
 
 
 def table_format(table: Table, options: ReadOptions) -> str:
     """One of edges, pairs, baskets and csv; an error if the sample leaves it open."""
+    _refuse_foreign(table)
     rows = [cells for row in table.sample if (cells := items_of(row))]
     kinds = [kind_of(column(table, j)[:200]) for j in range(min(table.width, 64))]
     return _Evidence(table, options, rows, kinds).format()
+
+
+def _refuse_foreign(table: Table) -> None:
+    """These would pass for baskets of odd names."""
+    for what, pattern in _FOREIGN.items():
+        if re.match(pattern, table.text.head, re.IGNORECASE):
+            cause = f"this looks like {what}, which is not a supported format"
+            raise table.text.error(1, f"{cause}. Convert it, or pass --format if it is not")
 
 
 @dataclass(frozen=True)
@@ -75,7 +94,6 @@ class _Evidence:
             return found
         if not self.rows:
             return self.pairs
-        self.refuse_features()
         if self.graph_wanted:
             return self.graph()
         if self.said_to_be_edges and self.table.width > 1:
@@ -83,13 +101,11 @@ class _Evidence:
         if self.measurements():
             return "csv"
         if self.table.header is not None and self.table.width > 1:
-            return self.narrow() if self.table.width <= _WIDEST_EDGE else self.wide()
+            return self.even()
         widths = [len(row) for row in self.rows]
         if len(set(widths)) > 1 and not self.optional_extras():
             return self.ragged(widths)
-        if widths[0] == 1:
-            return "baskets"
-        return self.narrow() if max(widths) <= _WIDEST_EDGE or self.attributes() else self.wide()
+        return "baskets" if widths[0] == 1 else self.even()
 
     def by_headings(self, header: tuple[str, ...]) -> str | None:
         columns = pair_columns(self.table)
@@ -103,25 +119,6 @@ class _Evidence:
 
     def are_ids(self, columns: tuple[int, int]) -> bool:
         return all(kind_of(column(self.table, j)) != "real" for j in columns)
-
-    def refuse_features(self) -> None:
-        """LIBSVM and JSON would pass for baskets of odd names."""
-        top = self.table.sample[0]
-        if len(top) > 2 and all(re.fullmatch(r"\d+:[\d.eE+-]+", cell) for cell in top[1:]):
-            what = "LIBSVM features"
-        elif re.match(
-            r'\s*(\[\s*[\[{"\d]|\{\s*"|<[?!a-z]|@relation|graph\s*\[|\*vertices|(di)?graph\b.*\{)',
-            self.table.text.head,
-            re.I,
-        ):
-            what = "markup, such as JSON, XML, GML or ARFF"
-        else:
-            return
-        raise self.table.text.error(
-            self.table.skip + 1,
-            f"this looks like {what}, which is not a supported format. "
-            "Convert it, or pass --format if it is something else",
-        )
 
     def graph(self) -> str:
         """Extra columns are dropped, but the rest of an adjacency list must not be."""
@@ -154,39 +151,34 @@ class _Evidence:
 
     def ragged(self, widths: list[int]) -> str:
         """Baskets, unless nearly all lines are alike: then the odd ones may be mistakes."""
-        usual = max(set(widths), key=lambda width: (widths.count(width), width))
-        odd = [i for i, width in enumerate(widths) if width != usual]
         if self.sets_wanted or self.said_to_be_baskets:
             return "baskets"
-        padded = len({len(row) for row in self.table.sample}) == 1
-        if padded and any(
-            "" in row[: len(items)]
-            for row, items in zip(self.table.sample, self.rows, strict=False)
-        ):
-            return self.narrow() if self.table.width <= _WIDEST_EDGE else self.wide()
-        if usual == max(widths) == 2 and (len(odd) == 1 or len(odd) <= 0.1 * len(widths)):
+        usual = max(set(widths), key=lambda width: (widths.count(width), width))
+        odd = [i for i, width in enumerate(widths) if width != usual]
+        few = len(odd) <= 0.1 * len(widths)
+        gaps = any("" in row[: filled(row)] for row in self.table.sample)
+        if (gaps and len(set(map(len, self.table.sample))) == 1) or (few and usual > _WIDEST_EDGE):
+            return self.even()
+        if usual == max(widths) == 2 and (few or len(odd) == 1):
             return "edges"  # whose reader names the short line
-        if usual > 1 and len(odd) <= 0.1 * len(widths):
-            if usual > _WIDEST_EDGE:
-                return self.wide()
-            line = self.table.sample_lines[odd[0]]
+        if few and usual > 1:
             cause = f"this line has {widths[odd[0]]} cells and most have {usual}"
-            raise self.ambiguous(cause, "edges", "baskets", line=line)
+            raise self.ambiguous(cause, "edges", "baskets", line=self.table.sample_lines[odd[0]])
         return "baskets"
+
+    def even(self) -> str:
+        return (
+            self.narrow() if self.table.width <= _WIDEST_EDGE or self.attributes() else self.wide()
+        )
 
     def narrow(self) -> str:
         """Two to four columns, which start with ids."""
         table = self.table
-        left, right = (column(table, j) for j in pair_columns(table))
-        if table.width > 2 and table.header is None and self.may_be_baskets():
-            if self.said_to_be_baskets or (self.sets_wanted and self.distinct_items()):
-                return "baskets"
-            if self.sets_wanted:
-                raise self.ambiguous("the columns have no headings", "pairs", "baskets")
-            if self.kinds[0] == "name" or (self.ascending() and len(self.rows) >= _ENOUGH_ROWS):
-                raise self.ambiguous("the columns are all alike", "edges", "baskets")
+        if table.header is None and self.short_baskets():
+            return "baskets"
         if self.sets_wanted:
-            return "baskets" if self.said_to_be_baskets and table.header is None else "pairs"
+            return "pairs"
+        left, right = (column(table, j) for j in pair_columns(table))
         shared = not set(left).isdisjoint(right)
         if table.header is not None and not self.headed_like_edges(table.header, shared):
             if table.width == 2 and self.kinds[1] == "name" and len(set(left)) < len(left):
@@ -197,24 +189,33 @@ class _Evidence:
             raise self.ambiguous("the first two columns share no ids", "edges", "pairs")
         return "edges"
 
-    def may_be_baskets(self) -> bool:
-        """Whether the further columns hold the same kind of thing as the first two."""
+    def short_baskets(self) -> bool:
+        """Whether a few columns without headings are all items, not a pair and its extras."""
         if len(set(self.kinds) - {"empty"}) > 1 or self.attributes():
             return False
-        ends = {cell for row in self.rows for cell in row[:2]}
         extras = [cell for row in self.rows for cell in row[2:]]
-        if self.sets_wanted or self.said_to_be_baskets:
-            return bool(extras) and (self.distinct_items() or self.sets_wanted)
-        return self.distinct_items() and sum(cell in ends for cell in extras) > len(extras) / 4
+        if self.said_to_be_baskets:
+            # Real transactions do not go on for long with exactly two items each.
+            return bool(extras) or self.sets_wanted or len(self.rows) < _MANY_ROWS
+        if not extras or not (self.sets_wanted or self.distinct_items()):
+            return False
+        if self.sets_wanted and (self.ascending() or self.kinds[0] == "name"):
+            return True
+        if self.sets_wanted:
+            raise self.ambiguous("the columns have no headings", "pairs", "baskets")
+        ends = {cell for row in self.rows for cell in row[:2]}
+        mingled = sum(cell in ends for cell in extras) > len(extras) / 4
+        sorted_items = mingled and self.ascending() and len(self.rows) >= _ENOUGH_ROWS
+        if self.kinds[0] == "name" or sorted_items:
+            raise self.ambiguous("the columns are all alike", "edges", "baskets")
+        return False
 
     def headed_like_edges(self, header: tuple[str, ...], shared: bool) -> bool:
-        first, second = (header[j] if j < len(header) else "" for j in pair_columns(self.table))
-        if headings.twin_headings(first, second):
+        ends = [header[j] if j < len(header) else "" for j in pair_columns(self.table)]
+        if headings.twin_headings(*ends) or "".join(header).lower() == "ab":
             return True
-        if (first.lower(), second.lower()) == ("x", "y") or headings.is_value_heading(first):
+        if "".join(ends).lower() == "xy" or any(map(headings.is_value_heading, ends)):
             return False
-        if len(header) == 2:
-            return shared or self.kinds[:2] == ["integer", "integer"]
         return shared and (
             self.kinds[0] == "name" or all(map(headings.is_value_heading, header[2:]))
         )
@@ -231,19 +232,15 @@ class _Evidence:
 
     def wide(self) -> str:
         """More columns than edges have, and as many in every row."""
-        numeric = sum(kind in ("integer", "real") for kind in self.kinds)
-        if (
-            self.table.header is not None
-            or not self.distinct_items()
-            or 0 < numeric < len(set(range(len(self.kinds)))) - self.kinds.count("empty")
-        ):
-            if self.said_to_be_baskets and self.table.header is None:
-                return "baskets"
-            if self.sets_wanted or not numeric:
-                raise self.ambiguous("every line has the same columns", "baskets", "pairs")
-            return "csv"
-        plain = self.table.delimiter == " " or not numeric or self.ascending()
-        if plain or self.sets_wanted or self.said_to_be_baskets:
+        headed = self.table.header is not None
+        numeric = "integer" in self.kinds or "real" in self.kinds
+        if not headed and self.said_to_be_baskets:
+            return "baskets"
+        if headed or not self.distinct_items() or (numeric and "name" in self.kinds):
+            if numeric and not self.sets_wanted:
+                return "csv"
+            raise self.ambiguous("every line has the same columns", "baskets", "pairs")
+        if self.sets_wanted or self.table.delimiter == " " or not numeric or self.ascending():
             return "baskets"
         raise self.ambiguous("every line has as many whole numbers", "baskets", "csv")
 

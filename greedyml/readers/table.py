@@ -19,7 +19,7 @@ from .text import Block, Text, block_size, open_text
 
 LARGEST_BLOCK = 128 * KIB
 # Per byte of a block: three arrays of offsets, and the cell numbers and values made from them.
-_BYTES_PER_BYTE = 20
+_BYTES_PER_BYTE = 28
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "blanks", "\n": "line ends"}
 
 
@@ -99,11 +99,13 @@ class Table(Layout):
             yield from self._split(blocks, ragged)
 
     def _split(self, blocks: Iterator[Block], ragged: bool) -> Iterator[Fields]:
-        rest, continued = None, False
+        rest, continued, room = None, False, np.empty((3, 0), np.int32)
         for block in blocks:
             if rest is not None:
                 block = replace(rest, data=np.concatenate([rest.data, block.data]))
-            fields, used = self.dialect.split(block, ragged, continued)
+            if room.shape[1] < len(block.data):
+                room = np.empty((3, len(block.data) + 4 * KIB), np.int32)
+            fields, used = self.dialect.split(block, ragged, continued, room)
             rest, continued = None, fields.open_end
             if used < len(block.data):
                 n_lines = block.lines_before + int(np.count_nonzero(block.data[:used] == ord("\n")))

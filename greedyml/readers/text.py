@@ -43,6 +43,8 @@ _ZEROS = {  # where ASCII text has its zero bytes in the wide encodings
 _SEPARATORS = b" \t,;|"
 _LINE_END = re.compile(rb"\r*\n|\r")
 _DATA_LINE = re.compile(rb"(?m)^[ \t]*(?!c\s)[^\s#%@].*\n")
+# Western words never have four such letters in a row. In a comment it does not matter.
+_OTHER_SCRIPT = re.compile(r"(?m)^(?![ \t]*[#%]|c ).*[\udc80-\udcff]{4}")
 # Bytes that are not UTF-8 decode to surrogates, which this maps to what Windows means by them.
 _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
@@ -93,7 +95,7 @@ class Text:
     def buffer_bytes(self, block_bytes: int) -> int:
         decoding = 0 if self.encoding is None and self.head.isascii() else _DECODING_BYTES
         copies = 1 if self.head.endswith("\n") else 2  # cutting a long line copies the block
-        return copies * block_size(block_bytes) + decoding + self.input.decoder_bytes
+        return copies * block_size(block_bytes) + PIECE + decoding + self.input.decoder_bytes
 
     def blocks(
         self,
@@ -171,10 +173,11 @@ class Text:
             line = self.lines_up_to(origin) + n_lines + 1
             if isinstance(error, UnreadableError):
                 raise self.error(line, error.cause) from None
+            what = f"not {self.encoding} text"
             if isinstance(error, UnicodeDecodeError):
                 line += error.object[: error.start].decode(error.encoding, "replace").count("\n")
-            cause = f"this is not {self.encoding} text. Name its encoding with --encoding"
-            raise self.error(line, cause) from None
+                what = what if self.encoding else error.reason
+            raise self.error(line, f"this is {what}. Name its encoding with --encoding") from None
 
     def _transcode(self, stream: IO[bytes]) -> Iterator[bytes]:
         decoder = codecs.getincrementaldecoder(self.encoding or "utf-8")()
@@ -193,11 +196,20 @@ class Text:
             except UnicodeDecodeError:
                 if self.encoding:
                     raise
-                text = str(data[:n].data, "utf-8", "surrogateescape").translate(_WINDOWS_1252)
+                text = str(data[:n].data, "utf-8", "surrogateescape")
+                _refuse(_OTHER_SCRIPT.search(text), "neither UTF-8 nor Windows-1252 text")
+                text = text.translate(_WINDOWS_1252)
                 tally["windows-1252"] += 1
+            _refuse(re.search("\0", text), "not text: it has a zero byte")
             text = unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\xa0", " "))
             yield np.frombuffer(bytearray(text, "utf-8"), np.uint8)
             data = data[n:]
+
+
+def _refuse(found: re.Match[str] | None, reason: str) -> None:
+    if found:
+        before = found.string[: found.start()].encode(errors="replace")
+        raise UnicodeDecodeError("utf-8", before, len(before), len(before), reason)
 
 
 def block_size(block_bytes: int) -> int:
@@ -216,8 +228,6 @@ def open_text(source: Input, options: ReadOptions) -> Text:
             line_start = head.rfind(b"\n") + 1
             head += block.data.data
             n_lines += sum(1 for _ in itertools.islice(_DATA_LINE.finditer(head, line_start), 4))
-    if b"\0" in head:
-        raise _not_text(source)
     whole = head.rfind(b"\n") + 1
     if len(head) > (limit := whole + _OPEN_LINE_BYTES):
         del head[max(whole, *(head.rfind(mark, whole, limit) + 1 for mark in _SEPARATORS)) :]
@@ -250,16 +260,12 @@ def _encoding(source: Input, named: str | None) -> str | None:
         units = re.findall(rb"(?s).{%d}" % width, source.head)
         if 2 * sum(bool(re.fullmatch(pattern, unit)) for unit in units) > len(units):
             return encoding
-    if named is None:
-        raise _not_text(source)
+    if named is None and (b"\n" not in source.head or re.search(rb"[\1-\10]", source.head)):
+        raise InputError(
+            f"{source.name} is neither text nor a known binary format. "
+            "Name its format with --format, or its encoding with --encoding"
+        )
     return named
-
-
-def _not_text(source: Input) -> InputError:
-    return InputError(
-        f"{source.name} is neither text nor a known binary format. "
-        "Name its format with --format, or its encoding with --encoding"
-    )
 
 
 def _whole_lines(stream: IO[bytes], size: int, length: int | None) -> Iterator[NDArray[np.uint8]]:
