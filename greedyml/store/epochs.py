@@ -10,7 +10,6 @@
 
 from __future__ import annotations
 
-
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from itertools import chain, groupby, islice

@@ -1,0 +1,141 @@
+"""Building stores from data in memory, and reading them back as plain Python."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from unittest.mock import patch
+
+import numpy as np
+
+from greedyml.context import Context, Progress, Scratch
+from greedyml.ledger import Ledger
+from greedyml.parallel.mock import run_ranks
+from greedyml.parallel.protocol import Solo
+from greedyml.readers.base import Axis, Names, Pairs, ReadOptions, Reread, Vectors
+from greedyml.store import Store
+from greedyml.store.build import build_store
+
+
+def as_ids(values, named):
+    if not named:
+        return np.array(values, np.int64)
+    encoded = [value.encode() for value in values]
+    ends = np.cumsum([len(name) for name in encoded], dtype=np.int64)
+    return Names(np.frombuffer(b"".join(encoded), np.uint8), ends)
+
+
+class Fake:
+    format = "fake"
+    size_hint = 2**30
+
+    def buffer_bytes(self, block_bytes):
+        return 0
+
+    def finish(self, tally):
+        return "fake"
+
+
+@dataclass
+class FakePairs(Fake):
+    """Ordinal rows must ascend, and there are `rows.count` of them."""
+
+    pairs: list
+    objective: str = "dominating"
+    rows: Axis = Axis("integer")  # noqa: RUF009
+    items: Axis = Axis("integer")  # noqa: RUF009
+    symmetric: bool = False
+    misled_in_part: int | None = None
+
+    def read(self, part, parts, block_bytes, tally: Counter):
+        if part == self.misled_in_part:
+            raise Reread("misled")
+        if self.rows.kind == "ordinal":
+            start, stop = (self.rows.count * (part + side) // parts for side in (0, 1))
+            pairs = [(u - start, v) for u, v in self.pairs if start <= u < stop]
+            tally["rows"] = stop - start
+        else:
+            pairs = self.pairs[
+                len(self.pairs) * part // parts : len(self.pairs) * (part + 1) // parts
+            ]
+        for at in range(0, len(pairs), 500):
+            left, right = zip(*pairs[at : at + 500], strict=True)
+            yield Pairs(
+                as_ids(left, self.rows.kind == "named"), as_ids(right, self.items.kind == "named")
+            )
+
+    def retry(self, reason):
+        return replace(self, misled_in_part=None)
+
+    def costs(self):
+        return None
+
+
+@dataclass
+class FakeVectors(Fake):
+    """Rows with NaN are left out."""
+
+    values: np.ndarray
+    labelled: str = "row"
+    labels: list | None = None
+    image_shape: tuple | None = None
+    objective = "medoid"
+
+    @property
+    def width(self):
+        return self.values.shape[1]
+
+    def read(self, part, parts, block_bytes, tally):
+        rows = np.array_split(np.arange(len(self.values)), parts)[part]
+        tally["rows"] = len(rows)
+        kept = np.flatnonzero(~np.isnan(self.values[rows]).any(axis=1))
+        labels = kept if self.labelled == "row" else [self.labels[row] for row in rows[kept]]
+        yield Vectors(self.values[rows[kept]], as_ids(labels, self.labelled == "named"))
+
+
+class Notes(Progress):
+    def __init__(self):
+        self.lines = []
+
+    def note(self, text):
+        self.lines.append(text)
+
+
+def context_of(comm=None, scratch=None):
+    return Context(
+        comm or Solo(), Ledger(2**30, guest=True, shared=True), Scratch(scratch), Notes()
+    )
+
+
+def build(reader, path, ranks=1, options=None, **keywords):
+    """Returns the store and the lines noted."""
+
+    def body(comm):
+        context = context_of(comm, path.parent)
+        try:
+            build_store([], path, options or ReadOptions(), context, **keywords)
+        finally:
+            context.scratch.close()
+        return context.progress.lines
+
+    with patch("greedyml.readers.open_reader", return_value=reader):
+        notes = body(Solo()) if ranks == 1 else run_ranks(ranks, body)[0]
+    return Store(path), notes
+
+
+def lists(rows):
+    """From each element to its words."""
+    offsets = rows.offsets.tolist()
+    words = [rows.data[a:b].tolist() for a, b in zip(offsets, offsets[1:], strict=False)]
+    return dict(zip(rows.index.tolist(), words, strict=True))
+
+
+def contents(store):
+    """(element labels, item labels, rows of item indices), all in index order."""
+    rows = lists(store.load(0, 1, 0))
+    labels = store.labels.take(np.arange(store.info.elements, dtype=np.uint32))
+    items = store.item_labels.take(np.arange(store.info.items, dtype=np.uint32))
+    return labels, items, [rows[i] for i in range(store.info.elements)]
+
+
+def random_graph(seed=0, n=300, edges=900):
+    pairs = np.random.default_rng(seed).integers(n, size=(edges, 2)).tolist()
+    return FakePairs(pairs, rows=Axis("declared", n), items=Axis("declared", n))
