@@ -53,6 +53,7 @@ def read_table(tmp_path):
         "x,y,remark\n1.5,2,\n-3,4000\n",
         "x,y\n1.5,2,\n-3,4000,,\n",
         "# id,x,y\n7,1.5,2\n8,-3,4000\n",
+        "land,2019,2020\na,1.5,2\nb,-3,4000\n",
         "id,0,1\n7,1.5,2\n8,-3,4000\n",
         'x,note,y\n1.5,"two\nlines, and 1 comma",2\n-3,,4000\n',
     ],
@@ -89,6 +90,17 @@ def test_thousands_or_decimals_must_be_settled(read_text):
     assert read_text(text, decimal="comma").values[1, 0] == 2.5
 
 
+def test_one_column_of_decimal_commas_must_be_settled(read_text):
+    with pytest.raises(InputError, match="--delimiter semicolon for one"):
+        read_text("x\n1,5\n2,25\n")
+    assert read_text("x\n1,5\n2,25\n", delimiter="semicolon").values.tolist() == [[1.5], [2.25]]
+
+
+def test_a_column_of_nan_is_an_error(read_text):
+    with pytest.raises(InputError, match="--drop-columns y"):
+        read_text("x,y\n1,nan\n2,nan\n")
+
+
 @pytest.mark.parametrize("filler", [3, FILLER])
 @pytest.mark.parametrize(
     ("row", "message"),
@@ -110,6 +122,23 @@ def test_an_incomplete_row_is_named_or_skipped(read_text, filler, row, message):
     read = read_text(text, parts=3, drop_incomplete=True)
     assert read.labels == [*range(filler), filler + 1]
     assert read.values[-1].tolist() == [3, 4]
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "n/a", ""])
+@pytest.mark.parametrize("at", [0, 5, FILLER])
+def test_a_bad_first_cell_makes_no_comment_and_no_header(read_text, cell, at):
+    rows = ["1.5,2,7\n"] * FILLER
+    text = "x,y,id\n" + "".join([*rows[:at], f"{cell},3,8\n", *rows[at:]])
+    with pytest.raises(InputError, match=rf"line {at + 2}: .*column 1 \('x'\)"):
+        read_text(text)
+    read = read_text(text, drop_incomplete=True)
+    assert read.values.shape == (FILLER, 2) and at not in read.labels
+
+
+def test_names_may_begin_with_a_hash_and_totals_are_pointed_out(read_text):
+    read = read_text("name,x\n#1,0.5\n# a comment\nb,1.5\n#3,2\nTotal,4\n", id_column="name")
+    assert read.labels == ["#1", "b", "#3", "Total"]
+    assert "looks like totals" in read.note
 
 
 def test_a_word_in_the_first_row_loses_no_column(read_text):
@@ -134,7 +163,7 @@ def test_columns_are_chosen_by_heading_or_number(read_text):
     with pytest.raises(InputError, match=r"no column 'y'.*'id', 'Name', 'x', 'class'"):
         read_text(text, drop_columns=("y",))
     with pytest.raises(InputError, match="no column of numbers"):
-        read_text(text, drop_columns=("x", "class"))
+        read_text(text, drop_columns=("x", "class", "name"))
 
 
 def test_ids_that_turn_out_to_be_names_or_missing(read_text):

@@ -11,9 +11,6 @@ if TYPE_CHECKING:
     from ..streams import Input
     from ..table import Table
 
-# The formats that hold nothing but vectors; "mtx" and "parquet" may hold them too.
-VECTOR_FORMATS = ("npy", "fvecs", "bvecs", "idx", "hdf5", "csv")
-
 
 def open_vectors(
     inputs: Sequence[Input],
@@ -25,8 +22,9 @@ def open_vectors(
     """A reader of the files' rows, one file after another. "csv" needs the first one's `table`."""
     if table is not None:
         from .delimited import open_delimited
+        from .sample import as_vector_table
 
-        return open_delimited(inputs, table, options)
+        return open_delimited(inputs, as_vector_table(table, options), options)
     if format == "parquet":
         from .parquet import open_parquet_vectors
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -13,15 +14,16 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ..base import Names, ReadOptions, Reread, Vectors
 from ..fields import Cells, Fields, parse_integer
-from ..layout import filled
 from ..streams import Input
 from ..table import LARGEST_BLOCK, Table
 from ..text import encoding_note
 from . import complete
-from .choice import Choice, Kind, choose, is_nameless
-from .numbers import Spelling, find_spelling, is_missing, is_numeric
+from .choice import Choice, choose
+from .numbers import Spelling, find_spelling
+from .sample import cells_of, column_headings, column_kinds
 
 _NAMES = "names"
+_TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
 _BYTES_PER_BYTE = 20  # of a block, in which a cell may take only two
 
 
@@ -56,9 +58,12 @@ class DelimitedReader:
         self, part: int, parts: int, block_bytes: int, tally: Counter[str]
     ) -> Iterator[Vectors]:
         first, kept = 0, np.array(self.choice.kept)
+        ends_in_total = False
         for fields in self.table.read(self.inputs, part, parts, block_bytes, tally):
+            ends_in_total = bool(_TOTAL.fullmatch(fields.text(fields.column(0)[-1])))
             yield self._vectors(fields, kept, first, tally)
             first += len(fields)
+        tally["totals"] += ends_in_total
 
     def _vectors(self, fields: Fields, kept: Cells, first: int, tally: Counter[str]) -> Vectors:
         starts = fields.row_ends - fields.widths
@@ -158,6 +163,7 @@ class DelimitedReader:
             "decimal commas" if self.spelling == Spelling(",", certain=True) else "",
             encoding_note(self.table.text, tally),
             *self.choice.notes(),
+            "the last row looks like totals: remove it if so" if tally["totals"] else "",
         ]
         what = f"table ({self.table.describe()})"
         return complete.summary(self.table.text.name, tally, what, notes)
@@ -173,31 +179,20 @@ def open_delimited(
     options: ReadOptions,
     revised: frozenset[str] = frozenset(),
 ) -> DelimitedReader:
-    if options.header is None and table.header is None:
-        table = _with_hidden_header(table)
+    """`table` has been through `as_vector_table`."""
     if not table.sample:
         raise InputError(f"{table.text.name} holds no rows")
-    headings = _headings(table)
-    columns = [_column(table, column) for column in range(len(headings))]
-    kinds = [
-        "numbers" if str(column) in revised else _kind(cells)
-        for column, cells in enumerate(columns)
-    ]
-    for column, heading in enumerate(headings if table.header else ()):
-        if not is_nameless(heading) or not _could_be_index(columns[column]):
-            break
-        kinds[column] = "index"
+    headings = column_headings(table)
+    kinds = column_kinds(table, headings)
+    for column in revised - {_NAMES}:
+        kinds[int(column)] = "numbers"
     choice = choose(table.text.name, headings, kinds, options)
     last = max(j for j, kind in enumerate(kinds) if kind != "empty" or j == choice.label)
-    numbers = (
-        pair for j in choice.kept for pair in zip(table.sample_lines, columns[j], strict=True)
-    )
     labelled: Literal["row", "integer", "named"] = "row"
     if choice.label is not None:
-        integers = all(str(parse_integer(cell)) == cell for cell in columns[choice.label] if cell)
-        labelled = (
-            "integer" if integers and not options.names and _NAMES not in revised else "named"
-        )
+        ids = filter(None, cells_of(table, choice.label))
+        named = options.names or _NAMES in revised or any(str(parse_integer(x)) != x for x in ids)
+        labelled = "named" if named else "integer"
     row_bytes = sum(len(cell) + 1 for row in table.sample for cell in row) / len(table.sample)
     return DelimitedReader(
         inputs,
@@ -205,67 +200,9 @@ def open_delimited(
         options,
         choice,
         least_cells=last + 1,
-        spelling=find_spelling(table, numbers, options),
+        spelling=find_spelling(table, choice.kept, options),
         revised=revised,
         width=len(choice.kept),
         size_hint=int(sum(source.size for source in inputs) / row_bytes * len(choice.kept)),
         labelled=labelled,
     )
-
-
-def _with_hidden_header(table: Table) -> Table:
-    """Headings that pass for data, as pandas' 0, 1, 2, ...; or for a comment, as NumPy's do."""
-    if len(table.sample) < 2:
-        return table
-    top, below = table.sample[:2]
-    numbers = [cell for cell in top if is_numeric(cell)]
-    counted = [str(i) for i in range(2 * len(numbers))]
-    n = len(numbers)
-    if (
-        numbers == counted[:n]
-        and below != counted[n:]
-        and (n >= 5 or (n and top[0].lower() == "id"))
-    ):
-        skip, *lines = table.sample_lines
-        return replace(
-            table, header=tuple(top), skip=skip, sample=table.sample[1:], sample_lines=lines
-        )
-    above = table.text.head.split("\n", table.skip)[: table.skip]
-    if above and above[-1].startswith("#"):
-        words = above[-1].lstrip("#").split(None if table.delimiter == " " else table.delimiter)
-        if len(words) == table.width > 1:
-            return replace(table, header=tuple(word.strip() for word in words))
-    return table
-
-
-def _headings(table: Table) -> list[str]:
-    """One for each column that a row may have; a tie among the rows goes to the first."""
-    header = list(table.header or ())
-    widths = Counter(map(len, table.sample))
-    usual = widths.most_common(1)[0][0]
-    if not header:
-        return [""] * usual
-    # R writes row names, and no heading above them.
-    longer = (
-        len(header) not in widths and max(map(filled, table.sample)) == usual == len(header) + 1
-    )
-    names = _column(table, 0)
-    are_row_names = longer and len(set(names)) == len(names) and _could_be_index(names)
-    return ["", *header] if are_row_names else header
-
-
-def _column(table: Table, column: int) -> list[str]:
-    return [row[column] if column < len(row) else "" for row in table.sample]
-
-
-def _kind(cells: Sequence[str]) -> Kind:
-    """By majority, so that a stray word is an error later on, and loses no column."""
-    present = [cell for cell in cells if not is_missing(cell)]
-    if not present:
-        return "empty"
-    return "numbers" if 2 * sum(map(is_numeric, present)) >= len(present) else "text"
-
-
-def _could_be_index(cells: Sequence[str]) -> bool:
-    """Integers or names, and no measurements."""
-    return all(cell and (parse_integer(cell) is not None or not is_numeric(cell)) for cell in cells)

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...errors import InputError
 from ..base import ReadOptions
 from ..fields import is_number, shown
+from ..layout import MISSING
 from ..table import Table
 
-MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "?", "-", ".", "\\n"}
+_MARKS = {"point": ".", "comma": ","}
+_MISSING = {*MISSING, "#n/a", "<na>", "nan", "-nan", ".", "\\n"}
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other} '\u2019\u202f]\d{{3}})+([{mark}]\d*)?", re.A)
     for mark, other in (".,", ",.")
@@ -66,16 +67,17 @@ class Spelling:
         )
 
 
-def find_spelling(table: Table, cells: Iterable[tuple[int, str]], options: ReadOptions) -> Spelling:
-    """From the (line, cell) pairs of the sample's numeric columns."""
-    if getattr(options, "decimal", None) is not None:
-        if options.decimal not in MARKS:
+def find_spelling(table: Table, columns: Sequence[int], options: ReadOptions) -> Spelling:
+    """By the vote of the sample's cells in these columns."""
+    if options.decimal is not None:
+        if options.decimal not in _MARKS:
             raise InputError(f"--decimal must be point or comma, not {options.decimal!r}")
-        return Spelling(MARKS[options.decimal], certain=True)
+        return Spelling(_MARKS[options.decimal], certain=True)
     readings = {mark: Spelling(mark, certain=True) for mark in ".,"}
     votes = dict.fromkeys(readings, 0)
     doubtful: dict[str, tuple[int, str]] = {}
-    for line, cell in cells:
+    rows = zip(table.sample_lines, table.sample, strict=True)
+    for line, cell in ((line, row[j]) for line, row in rows for j in columns if j < len(row)):
         if "." in cell or "," in cell:
             marks = [mark for mark, each in readings.items() if each.parse(cell) is not None]
             if len(marks) == 1:
