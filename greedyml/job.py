@@ -130,7 +130,7 @@ class Job:
         if self.options.certify:
             from .bound import least_bytes
 
-            steps.append(least_bytes(source, objective, constraint))
+            steps.append(least_bytes(source, objective, constraint, n_selected))
         return max(steps)
 
     def _output_bytes(self, n_selected: int) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -37,9 +38,17 @@ class DataInfo:
 
     def largest(self, n_rows: int) -> Size:
         """The size of the `n_rows` longest rows together."""
-        counts = self.length_counts[::-1]
-        taken = np.clip(min(n_rows, self.elements) - (counts.cumsum() - counts), 0, counts)
-        return Size(int(taken.sum()), int(taken @ self.lengths[::-1]))
+        rows, words = self._running_totals
+        n_rows = min(n_rows, int(rows[-1]))
+        whole = int(rows.searchsorted(n_rows))  # lengths taken; of the last, some rows go back
+        surplus = (rows[whole] - n_rows) * self.lengths[-whole] if whole else 0
+        return Size(n_rows, int(words[whole] - surplus))
+
+    @functools.cached_property
+    def _running_totals(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Rows and words of the 0, 1, 2, ... longest lengths."""
+        counts = np.append(0, self.length_counts[::-1])
+        return counts.cumsum(), (counts * np.append(0, self.lengths[::-1])).cumsum()
 
 
 class Column(Protocol):

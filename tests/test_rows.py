@@ -44,3 +44,10 @@ def test_scans_share_the_rows_in_bounded_pieces():
     pieces = [piece for part in range(4) for piece in source.scan(part, 4, 50)]
     assert [items for piece in pieces for items in sets_of(piece)] == SETS
     assert all(piece.size.n_bytes <= 50 or len(piece) == 1 for piece in pieces)
+
+
+def test_the_size_of_the_longest_rows():
+    info = ArraySource(naive.as_rows(SETS), "cover", 50).info
+    lengths = sorted(map(len, SETS), reverse=True)
+    for n in range(95):
+        assert info.largest(n) == (min(n, 90), sum(lengths[:n]))

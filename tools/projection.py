@@ -1,0 +1,83 @@
+"""What the paper's largest graph would need, by the planner alone. No such data is made."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from greedyml.columns import RangeLabels
+from greedyml.constraints import Constraint
+from greedyml.context import Context
+from greedyml.errors import MemoryLimitError
+from greedyml.job import Job
+from greedyml.ledger import Ledger
+from greedyml.objectives.coverage import Coverage
+from greedyml.options import Options
+from greedyml.parallel.protocol import Solo
+from greedyml.planning import make_plan
+from greedyml.problem import Problem
+from greedyml.rows import Size
+from greedyml.sizes import GIB, format_size
+from greedyml.source import DataInfo, Source
+
+from .markdown import mib, seconds, table
+
+VERTICES, ENTRIES = 184_000_000, 11_600_000_000
+# Assumed: the share of vertices of degree d falls as d ** -EXPONENT, up to LARGEST_DEGREE.
+EXPONENT, LARGEST_DEGREE = 2.3, 1_000_000
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """As much of a source as planning asks for."""
+
+    info: DataInfo
+    labels = RangeLabels(VERTICES, 0)
+
+    def leaf_sizes(self, leaves: int, seed: int) -> NDArray[np.int64]:
+        """The mean, four standard deviations and one longest row."""
+        counts, lengths = self.info.length_counts / leaves, self.info.lengths.astype(float)
+        rows = counts.sum() + 4 * counts.sum() ** 0.5
+        words = counts @ lengths + 4 * (counts @ lengths**2) ** 0.5 + lengths[-1]
+        return np.tile(np.array([rows, words], np.int64), (leaves, 1))
+
+    def load_bytes(self, size: Size, leaves: int) -> int:
+        return size.n_bytes
+
+
+def power_law_info() -> DataInfo:
+    least = ENTRIES / VERTICES * (EXPONENT - 2) / (EXPONENT - 1)
+    for _ in range(5):  # rounding and the cut-off shift the mean, so scale until it is right
+        edges = np.geomspace(least, LARGEST_DEGREE, 2_000)
+        above = (VERTICES * (edges / least) ** (1 - EXPONENT)).astype(np.int64)
+        lengths, classes = np.unique(edges.round().astype(np.int64), return_inverse=True)
+        counts = np.bincount(classes, -np.diff(above, append=0)).astype(np.int64)
+        least *= ENTRIES / (counts @ lengths)
+    lengths, counts = lengths[counts > 0], counts[counts > 0]
+    return DataInfo("dominating", VERTICES, int(counts @ lengths), VERTICES, lengths, counts)
+
+
+def projection() -> Iterator[str]:
+    source, rows = cast(Source, Statistics(power_law_info())), []
+    for k, limit in ((100, GIB), (1_000, 4 * GIB), (100_000, 16 * GIB)):
+        for ranks in (32, 256, 4_096):
+            context = Context(Solo(), Ledger(limit, guest=True))
+            problem = Problem(source, Coverage(context, source), Constraint.at_most(k, VERTICES))
+            job, start = Job(context, problem, Options(k), "", listed=False), time.perf_counter()
+            outcome: list[Any]
+            try:
+                plan = make_plan(job, ranks)
+                assert plan.tree is not None
+                shape = f"({plan.tree['levels']}, {plan.tree['branching']})"
+                outcome = [plan.tree["leaves"], shape, mib(plan.predicted_peak)]
+            except MemoryLimitError as refusal:
+                outcome = ["", "none fits", f"{mib(refusal.needed)} would do"]
+            rows.append(
+                [k, format_size(limit), ranks, *outcome, seconds(time.perf_counter() - start)]
+            )
+    return table(["k", "limit", "ranks", "leaves", "(L, b)", "peak MiB", "seconds to plan"], rows)
