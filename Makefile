@@ -20,14 +20,14 @@ lint: $(VENV)/with-lint
 binary: $(VENV)/with-binary
 	$(BIN)/python -m tools.build_binary
 
-test-binary: binary
-	$(BIN)/python -m tools.check_binary
+test-binary: binary $(VENV)/with-test
+	$(BIN)/python -m pytest -q -n 2 tests/binary_checks.py
 
 test-install: $(VENV)/built
 	$(BIN)/python -m tools.check_install
 
-test-cluster: $(VENV)/built
-	$(BIN)/python -m tools.cluster
+test-cluster: $(VENV)/with-test
+	$(BIN)/python -m pytest -v tests/cluster_checks.py
 
 sweep: $(VENV)/built
 	$(BIN)/python -m tools.sweep

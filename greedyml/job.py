@@ -44,11 +44,11 @@ def open_job(context: Context, data: Any, options: Options, *, listed: bool) -> 
     try:
         with open_source(context, data, options) as (source, name):
             context.ledger.measure_runtime()
-            job = Job(context, make_problem(context, source, options), options, name, listed)
-            job.started = started
+            problem = make_problem(context, source, options)
+            job = Job(context, problem, options, name, listed, started)
             yield job
     except MemoryLimitError as error:
-        if job is not None:
+        if job is not None and job.is_planned:
             raise
         # The step that was refused knows its own need only; the limit must serve the rest too.
         rest = rough_need(data, None if source is None else source.info, options)
@@ -62,7 +62,8 @@ class Job:
     options: Options
     input: str
     listed: bool
-    started: float = field(init=False, default_factory=time.perf_counter)
+    started: float = field(default_factory=time.perf_counter)
+    is_planned: bool = False  # from then on, a refusal knows the whole job's need
 
     def select(self) -> Result:
         checkpoint = self._open_checkpoint()
@@ -96,6 +97,7 @@ class Job:
         )
 
     def budgets(self) -> list[Budget]:
+        self.is_planned = True
         ledger = self.context.ledger
         return list(map(Budget._make, self.context.comm.share([ledger.limit, ledger.used])))
 

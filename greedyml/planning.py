@@ -39,7 +39,7 @@ class Plan:
 
 def make_plan(job: Job, ranks: int) -> Plan:
     ledger, constraint = job.context.ledger, job.problem.constraint
-    used = ledger.used
+    used = job.budgets()[0].used
     if ranks > 1:
         used += _MPI_BYTES + _PEER_BYTES * ranks + (_PYTHON_BYTES if ledger.guest else 0)
     budgets = [Budget(ledger.limit, used)] * ranks
