@@ -1,4 +1,4 @@
-/* Operations on one block of 64 one-byte gains. */
+/* Operations on a block of 64 one-byte gains, written so that compilers vectorise them. */
 #pragma once
 
 #include <stdint.h>
@@ -21,4 +21,10 @@ static inline uint8_t block_max(const uint8_t *block) {
     uint8_t most = 0;
     for (int i = 0; i < 64; i++) most = block[i] > most ? block[i] : most;
     return most;
+}
+
+/* Zero the entries that equal `gain`; return the largest one left. */
+static inline uint8_t block_drop(uint8_t *block, uint8_t gain) {
+    for (int i = 0; i < 64; i++) block[i] = block[i] == gain ? 0 : block[i];
+    return block_max(block);
 }

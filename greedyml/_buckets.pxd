@@ -16,14 +16,15 @@ cdef class Buckets:
     cdef uint64_t* spare
     cdef size_t n_rows, n_blocks, capacity
     cdef uint8_t gain  # of the bucket being emptied
-    cdef uint64_t start, width, end  # the window on it: of blocks if ordered, else of indices
+    cdef size_t cursor  # the block that the search for its rows has reached
+    cdef uint64_t start, width, end  # the window of indices that unordered rows are taken from
     cdef object arrays
 
     cdef void open(self) noexcept nogil
     cdef size_t take(self) noexcept nogil
-    cdef size_t take_blocks(self) noexcept nogil
+    cdef size_t take_blocks(self, uint64_t* out) noexcept nogil
     cdef size_t take_window(self) noexcept nogil
-    cdef size_t narrow(self, size_t n) noexcept nogil
+    cdef size_t sift(self, size_t n, size_t stop) noexcept nogil
 
 
 cdef inline void put(Buckets buckets, uint32_t position, uint8_t gain) noexcept nogil:

@@ -1,4 +1,4 @@
-"""A bucket queue for small integer gains that only fall, in about two bytes a row.
+"""A bucket queue for small integer gains that only fall, in under a byte and a half a row.
 
 A bucket is not a list. Each row has one byte, its gain, and each block of rows has the largest of
 these. Moving a row is then two stores, a row that k never reaches is never touched again, and a
@@ -16,23 +16,28 @@ from libc.string cimport memchr, memset
 cdef extern from "_buckets.h" nogil:
     uint64_t block_matches(const uint8_t* block, uint8_t gain)
     uint8_t block_max(const uint8_t* block)
+    uint8_t block_drop(uint8_t* block, uint8_t gain)
     int lowest_bit "__builtin_ctzll"(uint64_t mask)
     int leading_zeros "__builtin_clzll"(uint64_t mask)
+    void prefetch "__builtin_prefetch"(const void* address)
 
 cdef enum:
-    LEAST_CAPACITY = 1024
-    ROWS_PER_SLOT = 32  # unordered rows are sorted this share at a time
+    GROUP = 32  # blocks fetched together
+    GROUP_ROWS = GROUP * BLOCK
+    ROWS_PER_SLOT = 64  # unordered rows are sorted this share at a time
     DIGIT_BITS = 11
     FEW = 32  # keys that insertion sorts faster than counting
 
 
 cdef size_t batch_capacity(size_t n_rows, bint ordered) noexcept:
-    return LEAST_CAPACITY + (0 if ordered else n_rows // ROWS_PER_SLOT)
+    """A batch is full once it has more rows than this; one more group may have come in by then."""
+    return GROUP_ROWS + (0 if ordered else n_rows // ROWS_PER_SLOT)
 
 
 def buckets_bytes(n_rows):
     """The most that `Buckets` allocates."""
-    return (BLOCK + 5) * (n_rows // BLOCK + 1) + 16 * batch_capacity(n_rows, False)
+    blocks = (BLOCK + 5) * (n_rows // BLOCK + 2)
+    return blocks + 16 * (batch_capacity(n_rows, False) + GROUP_ROWS)
 
 
 @cython.final
@@ -43,16 +48,15 @@ cdef class Buckets:
         self.n_rows = index.shape[0]
         self.n_blocks = (self.n_rows + BLOCK - 1) // BLOCK
         self.capacity = batch_capacity(self.n_rows, ordered)
-        cdef uint8_t[::1] gains = np.empty((BLOCK + 1) * self.n_blocks, np.uint8)
+        cdef uint8_t[::1] gains = np.empty(BLOCK * self.n_blocks, np.uint8)
+        cdef uint8_t[::1] tops = np.zeros(self.n_blocks + BLOCK, np.uint8)
         cdef uint32_t[::1] firsts = np.empty(0 if ordered else self.n_blocks, np.uint32)
-        cdef uint64_t[::1] batches = np.empty(2 * self.capacity, np.uint64)
-        self.arrays = index, gains, firsts, batches
-        self.index = &index[0]
-        self.gains = &gains[0]
-        self.tops = self.gains + BLOCK * self.n_blocks
+        cdef uint64_t[:, ::1] batches = np.empty((2, self.capacity + GROUP_ROWS), np.uint64)
+        self.arrays = index, gains, tops, firsts, batches
+        self.index, self.gains, self.tops = &index[0], &gains[0], &tops[0]
         self.firsts = NULL if ordered else &firsts[0]
-        self.batch, self.spare = &batches[0], &batches[self.capacity]
-        memset(self.gains + self.n_rows, 0, BLOCK * self.n_blocks - self.n_rows)
+        self.batch, self.spare = &batches[0, 0], &batches[1, 0]
+        gains[self.n_rows :] = 0
 
     cdef void open(self) noexcept nogil:
         cdef size_t block, position
@@ -60,7 +64,6 @@ cdef class Buckets:
         for block in range(self.n_blocks):
             self.tops[block] = block_max(self.gains + BLOCK * block)
             self.gain = max(self.gain, self.tops[block])
-        self.end = self.n_blocks
         if self.firsts:
             for block in range(self.n_blocks):
                 first = UINT32_MAX
@@ -72,86 +75,81 @@ cdef class Buckets:
 
     cdef size_t take(self) noexcept nogil:
         """Move the next rows of the highest bucket to `batch`, by index; return how many."""
-        cdef size_t n
-        while self.gain:
-            while self.start < self.end:
-                n = self.take_window() if self.firsts else self.take_blocks()
-                if n:
-                    return n
-            self.gain -= 1
-            self.start, self.width = 0, self.end
-        return 0
+        cdef size_t n = 0
+        while self.gain and not n:
+            if self.firsts:
+                while self.start < self.end and not n:
+                    n = self.take_window()
+            else:
+                while self.cursor < self.n_blocks and n <= self.capacity:
+                    n += self.take_blocks(self.batch + n)
+            if not n:
+                self.gain -= 1
+                self.start = self.cursor = 0
+        return n
 
-    cdef size_t take_blocks(self) noexcept nogil:
-        """Ordered rows need no sorting: take whole blocks from where the last batch ended."""
-        cdef size_t n = 0, position
-        cdef size_t block = next_block(self, self.start)
-        cdef uint64_t matches
-        while block < self.n_blocks and n + BLOCK <= self.capacity:
-            matches = block_matches(self.gains + BLOCK * block, self.gain)
-            while matches:
-                position = BLOCK * block + lowest_bit(matches)
+    cdef size_t take_blocks(self, uint64_t* out) noexcept nogil:
+        """Take the bucket's rows from its next GROUP blocks, by position; return how many."""
+        cdef size_t[GROUP] blocks
+        cdef size_t block, position, n = 0, n_blocks = 0, cursor = self.cursor
+        cdef uint64_t matches, stop = self.start + self.width
+        cdef uint8_t* gains = self.gains
+        cdef uint8_t gain = self.gain
+        while cursor < self.n_blocks and n_blocks < GROUP:
+            matches = block_matches(self.tops + cursor, gain)
+            while matches and n_blocks < GROUP:
+                block = cursor + lowest_bit(matches)
                 matches &= matches - 1
-                self.gains[position] = 0
-                self.batch[n] = position
+                if not self.firsts or self.firsts[block] < stop:
+                    prefetch(gains + BLOCK * block)
+                    prefetch(gains + BLOCK * block + BLOCK - 1)
+                    blocks[n_blocks] = block
+                    n_blocks += 1
+            cursor += lowest_bit(matches) if matches else BLOCK
+        self.cursor = cursor
+        for block in blocks[:n_blocks]:
+            matches = block_matches(gains + BLOCK * block, gain)
+            self.tops[block] = block_drop(gains + BLOCK * block, gain)
+            while matches:
+                out[n] = BLOCK * block + lowest_bit(matches)
+                matches &= matches - 1
                 n += 1
-            self.tops[block] = block_max(self.gains + BLOCK * block)
-            block = next_block(self, block + 1)
-        self.start = block
         return n
 
     cdef size_t take_window(self) noexcept nogil:
-        """Take the rows in a window of indices, and sort them.
+        """Take the bucket's rows in a window of indices, and sort them.
 
         The window adapts so as to fill the batch. Shards and solutions are ascending runs, so
         `firsts` rules out nearly every block that has no row in it.
         """
-        cdef size_t n = 0, position
-        cdef size_t block = next_block(self, 0)
-        cdef uint64_t matches, index
-        while block < self.n_blocks:
-            if self.firsts[block] < self.start + self.width:
-                while n + BLOCK > self.capacity:
-                    n = self.narrow(n)
-                matches = block_matches(self.gains + BLOCK * block, self.gain)
-                while matches:
-                    position = BLOCK * block + lowest_bit(matches)
-                    matches &= matches - 1
-                    index = self.index[position] - self.start
-                    if index < self.width:
-                        self.gains[position] = 0
-                        self.batch[n] = index << 32 | position
-                        n += 1
-                self.tops[block] = block_max(self.gains + BLOCK * block)
-            block = next_block(self, block + 1)
+        cdef size_t i, n = 0, stop
+        self.cursor = 0
+        while self.cursor < self.n_blocks:
+            while n > self.capacity and self.width > 1:
+                self.width //= 2
+                n = self.sift(0, n)
+            n = min(n, self.width)  # only copies of one element can be more
+            stop = n + self.take_blocks(self.batch + n)
+            for i in range(n, stop):
+                self.batch[i] |= (self.index[self.batch[i]] - self.start) << 32
+            n = self.sift(n, stop)
         if sort_keys(self.batch, self.spare, n, self.width) == self.spare:
             self.batch, self.spare = self.spare, self.batch
         self.start += self.width
-        if 3 * n < self.capacity:
+        if 3 * n < self.capacity and self.start <= self.end:
             self.width = min(2 * self.width, self.end)
         return n
 
-    cdef size_t narrow(self, size_t n) noexcept nogil:
-        """Halve the window and put back the rows that it loses; return how many it keeps."""
-        cdef size_t i, kept = 0
-        if self.width == 1:
-            return 1  # one element, given many times over: a single copy will do
-        self.width //= 2
-        for i in range(n):
-            if self.batch[i] >> 32 < self.width:
-                self.batch[kept] = self.batch[i]
-                kept += 1
+    cdef size_t sift(self, size_t n, size_t stop) noexcept nogil:
+        """Put back the rows of `batch[n:stop]` that are beyond the window; return the new stop."""
+        cdef uint64_t key
+        for key in self.batch[n:stop]:
+            if key >> 32 < self.width:
+                self.batch[n] = key
+                n += 1
             else:
-                put(self, <uint32_t>self.batch[i], self.gain)
-        return kept
-
-
-cdef inline size_t next_block(Buckets buckets, size_t block) noexcept nogil:
-    """The first block from this one on with a row in the highest bucket, or `n_blocks`."""
-    if block == buckets.n_blocks or buckets.tops[block] == buckets.gain:
-        return block
-    cdef void* found = memchr(buckets.tops + block, buckets.gain, buckets.n_blocks - block)
-    return <uint8_t*>found - buckets.tops if found else buckets.n_blocks
+                put(self, <uint32_t>key, self.gain)
+        return n
 
 
 cdef uint64_t* sort_keys(uint64_t* keys, uint64_t* spare, size_t n, uint64_t bound) noexcept nogil:

@@ -1,15 +1,70 @@
-/* Counting the items of a row that a bitset lacks, with the vector path chosen at run time. */
+/* Rows of items against a bitset. The vector path is chosen at run time. */
 #pragma once
 
 #include <stddef.h>
 #include <stdint.h>
 
-static inline uint32_t lacks(const uint32_t *bits, uint32_t item) {
-    return ~bits[item >> 5] >> (item & 31) & 1;
+enum {
+    LINE_ITEMS = 16,        /* in a cache line */
+    PREFETCHED_ITEMS = 256, /* after these the processor follows a row by itself */
+    VECTOR_ITEMS = 16,      /* the shortest row that repays a call */
+};
+
+static int use_avx2;
+
+static inline uint32_t has_bit(const uint32_t *bits, uint32_t item) {
+    return bits[item >> 5] >> (item & 31) & 1;
 }
 
-static inline uint32_t count_lacking(const uint32_t *bits, const uint32_t *items, size_t n) {
+static inline void set_bit(uint32_t *bits, uint32_t item) {
+    bits[item >> 5] |= (uint32_t)1 << (item & 31);
+}
+
+/* Unless it is inlined, gcc finds that this has no effect and drops the calls. */
+__attribute__((always_inline)) static inline void prefetch_items(const uint32_t *items, size_t n) {
+    const uint32_t *last = items + (n < PREFETCHED_ITEMS ? n : PREFETCHED_ITEMS) - 1;
+    for (; items < last; items += LINE_ITEMS) __builtin_prefetch(items);
+    __builtin_prefetch(last);
+}
+
+#ifdef __x86_64__
+#include <immintrin.h>
+#define AVX2 __attribute__((target("avx2,popcnt")))
+
+static inline int has_avx2(void) { return __builtin_cpu_supports("avx2") != 0; }
+
+/* Bit i is set where the i-th of eight items is in the bitset. Loads and blends beat the gather
+ * instruction; `volatile` stops the compiler from pulling the items back out of the vector. */
+AVX2 static inline unsigned has_eight(const uint32_t *bits, const uint32_t *items) {
+    const volatile uint32_t *item = items;
+#define WORD(i) _mm256_set1_epi32(bits[item[i] >> 5])
+#define PAIR(i) _mm256_blend_epi32(WORD(i), WORD(i + 1), 0xaa)
+#define FOUR(i) _mm256_blend_epi32(PAIR(i), PAIR(i + 2), 0xcc)
+    __m256i words = _mm256_blend_epi32(FOUR(0), FOUR(4), 0xf0);
+    /* Shifting left by 31 - item % 32 makes the item's bit the sign. */
+    __m256i shifts =
+        _mm256_andnot_si256(_mm256_loadu_si256((const void *)items), _mm256_set1_epi32(31));
+    return _mm256_movemask_ps(_mm256_castsi256_ps(_mm256_sllv_epi32(words, shifts)));
+}
+
+/* For n >= 8. The last eight items overlap those before, which the shift leaves out. */
+AVX2 static uint32_t count_bits_avx2(const uint32_t *bits, const uint32_t *items, size_t n) {
     uint32_t count = 0;
-    for (size_t i = 0; i < n; i++) count += lacks(bits, items[i]);
+    size_t i = 0;
+    for (; i + 8 < n; i += 8) count += __builtin_popcount(has_eight(bits, items + i));
+    return count + __builtin_popcount(has_eight(bits, items + n - 8) >> (i + 8 - n));
+}
+#else
+static inline int has_avx2(void) { return 0; }
+#endif
+
+/* How many of the items are in the bitset. */
+static inline uint32_t count_bits(const uint32_t *bits, const uint32_t *items, size_t n) {
+#ifdef __x86_64__
+    if (n >= VECTOR_ITEMS && use_avx2) return count_bits_avx2(bits, items, n);
+#endif
+    uint32_t count = 0;
+#pragma GCC unroll 4
+    for (size_t i = 0; i < n; i++) count += has_bit(bits, items[i]);
     return count;
 }

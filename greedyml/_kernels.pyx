@@ -8,14 +8,18 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr
 
 from ._buckets cimport LONG, Buckets, put
-from ._heap cimport Gains
+from ._heap cimport Allowance, Gains
 
 from ._buckets import buckets_bytes
 
 
 cdef extern from "_kernels.h" nogil:
-    uint32_t lacks(const uint32_t* bits, uint32_t item)
-    uint32_t count_lacking(const uint32_t* bits, const uint32_t* items, size_t n)
+    bint use_avx2
+    bint has_avx2()
+    uint32_t has_bit(const uint32_t* bits, uint32_t item)
+    void set_bit(uint32_t* bits, uint32_t item)
+    uint32_t count_bits(const uint32_t* bits, const uint32_t* items, size_t n)
+    void prefetch_items(const uint32_t* items, size_t n)
     void prefetch "__builtin_prefetch"(const void* address)
 
 cdef enum:
@@ -37,9 +41,18 @@ cdef struct Row:
     size_t length
 
 
+use_avx2 = has_avx2()
+
+
 def vector_path():
     """The instructions that gains are counted with."""
-    return "portable"
+    return "avx2" if use_avx2 else "portable"
+
+
+def allow_vectors(bint allowed):
+    """Turn the vector path off or back on, so that it can be held to the portable one."""
+    global use_avx2
+    use_avx2 = allowed and has_avx2()
 
 
 @cython.final
@@ -108,10 +121,10 @@ cdef class Cover(Gains):
 
     cdef inline int64_t count(self, uint32_t position) except -1 nogil:
         cdef Row row = self.row(position)
-        cdef uint32_t count = count_lacking(&self.covered[0], row.items, row.length)
+        cdef uint32_t count = row.length - count_bits(&self.covered[0], row.items, row.length)
         self.spend(row.length)
         if self.closed:
-            count += lacks(&self.covered[0], self.index[position])
+            count += not has_bit(&self.covered[0], self.index[position])
         return count
 
     cdef inline double weigh(self, uint32_t position) except -1 nogil:
@@ -119,10 +132,10 @@ cdef class Cover(Gains):
         cdef Row row = self.row(position)
         cdef double total = 0
         cdef size_t i
-        if self.closed and lacks(&self.covered[0], self.index[position]):
+        if self.closed and not has_bit(&self.covered[0], self.index[position]):
             total = self.weights[self.index[position]]
         for i in range(row.length):
-            total += self.weights[row.items[i]] * lacks(&self.covered[0], row.items[i])
+            total += self.weights[row.items[i]] * (1 - has_bit(&self.covered[0], row.items[i]))
         self.spend(row.length)
         return total
 
@@ -143,10 +156,6 @@ cdef class Cover(Gains):
         if self.closed:
             set_bit(&self.covered[0], self.index[position])
         return 0
-
-
-cdef inline void set_bit(uint32_t* bits, uint32_t item) noexcept nogil:
-    bits[item >> 5] |= <uint32_t>1 << (item & 31)
 
 
 cdef packed struct Entry:
@@ -190,35 +199,16 @@ cdef class Greedy:
     cdef int64_t last  # the position evaluated last
     cdef double floor_gain
     cdef int64_t floor_index
+    cdef Allowance allowance
     cdef bint done, limited
-    cdef const uint8_t[::1] barred
-    cdef const uint32_t[::1] group
-    cdef int64_t[::1] caps
-    cdef const double[::1] cost
-    cdef double spent, budget
 
     def __init__(self, Cover cover, rules, picked, gained):
         self.cover, self.picked, self.gained = cover, picked, gained
         self.buckets = Buckets(cover.index, cover.ordered)
         self.floor_gain, self.floor_index = rules.floor
-        self.barred, self.group, self.cost = rules.barred, rules.group, rules.cost
-        self.caps = None if rules.group is None else rules.caps.copy()
-        self.spent, self.budget = rules.spent, rules.budget
-        self.limited = not (rules.barred is rules.group is rules.cost is None)
+        self.allowance = Allowance(rules)
+        self.limited = any([rule is not None for rule in (rules.barred, rules.group, rules.cost)])
         self.last = -1
-
-    cdef inline bint admits(self, uint32_t position) noexcept nogil:
-        if self.barred is not None and self.barred[position]:
-            return False
-        if self.group is not None and self.caps[self.group[position]] <= 0:
-            return False
-        return self.cost is None or self.spent + self.cost[position] <= self.budget
-
-    cdef inline void charge(self, uint32_t position) noexcept nogil:
-        if self.group is not None:
-            self.caps[self.group[position]] -= 1
-        if self.cost is not None:
-            self.spent += self.cost[position]
 
     cdef inline int64_t visit(self, uint32_t position, uint32_t bound) except -1 nogil:
         """Evaluate the queue's best row, and pick it if its gain still equals its `bound`.
@@ -230,10 +220,10 @@ cdef class Greedy:
         ):
             self.done = True
             return 0
-        if self.limited and not self.admits(position):
+        if self.limited and not self.allowance.admits(position):
             return 0
         cdef uint32_t gain = bound
-        if position != self.last:
+        if position != self.last:  # else nothing was picked since, and the bound is exact
             gain = self.cover.count(position)
             self.evaluations += 1
             self.last = position
@@ -241,7 +231,7 @@ cdef class Greedy:
             return gain
         self.cover.add(position)
         if self.limited:
-            self.charge(position)
+            self.allowance.charge(position)
         self.picked[self.n_picks], self.gained[self.n_picks] = position, gain
         self.n_picks += 1
         self.done = self.n_picks == self.picked.shape[0]
@@ -258,12 +248,13 @@ cdef class Greedy:
         self.evaluations = n_rows
         if self.limited:
             for position in range(n_rows):
-                if not self.admits(position):
+                if not self.allowance.admits(position):
                     gains[position] = 0
                     self.evaluations -= 1
         return n_long
 
     cdef int drain_long(self, Entry* heap) except -1 nogil:
+        """Pick while the best gain is LONG or more. `heap` has room for every long row."""
         cdef uint8_t* gains = self.buckets.gains
         cdef uint8_t* end = gains + self.buckets.n_rows
         cdef uint8_t* found = <uint8_t*>memchr(gains, LONG, end - gains)
@@ -271,6 +262,7 @@ cdef class Greedy:
         cdef uint32_t position
         cdef uint64_t gain
         cdef Entry top
+        cdef Row row
         while found:
             position = found - gains
             gain = self.cover.row(position).length + self.cover.closed
@@ -281,6 +273,9 @@ cdef class Greedy:
             sink(heap, size, i, heap[i])
         while size and not self.done:
             top = heap[0]
+            if size > 2:  # the runner-up is next, unless this row stays on top
+                row = self.cover.row(heap[1 + (heap[2].key > heap[1].key)].position)
+                prefetch_items(row.items, row.length)
             gain = self.visit(top.position, top.key >> 32)
             if gain >= LONG:
                 top.key = gain << 32 | <uint32_t>top.key
@@ -292,18 +287,24 @@ cdef class Greedy:
         return 0
 
     cdef int drain(self) except -1 nogil:
+        """Pick from the buckets. A batch is known in advance, so its rows can be prefetched."""
         cdef size_t i, n = 1
         cdef uint32_t position
         cdef const uint64_t* batch
+        cdef Row row
         self.buckets.open()
         while n and not self.done:
             n = self.buckets.take()
             batch = self.buckets.batch
             for i in range(n):
                 if i + 2 * AHEAD < n:
-                    prefetch(self.cover.offset_address(<uint32_t>batch[i + 2 * AHEAD]))
+                    position = <uint32_t>batch[i + 2 * AHEAD]
+                    prefetch(self.cover.offset_address(position))
+                    if self.cover.closed:
+                        prefetch(&self.cover.index[position])
                 if i + AHEAD < n:
-                    prefetch(self.cover.row(<uint32_t>batch[i + AHEAD]).items)
+                    row = self.cover.row(<uint32_t>batch[i + AHEAD])
+                    prefetch_items(row.items, row.length)
                 position = <uint32_t>batch[i]
                 put(self.buckets, position, self.visit(position, self.buckets.gain))
                 if self.done:

@@ -10,11 +10,11 @@ import os
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean
-from typing import TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,6 @@ from greedyml.rows import Index, Rows
 from greedyml.store.tape import leaf_of
 
 from . import generate
-
-T = TypeVar("T")
 
 # Rows that give each kind of data 45 to 60 million entries.
 SIZES = {"road": 24_000_000, "power-law": 3_000_000, "baskets": 4_000_000}
@@ -47,6 +45,12 @@ class Timing:
     plain_pass: float  # reading every offset and item once
 
 
+class Run(NamedTuple):
+    seconds: float
+    picks: Index
+    value: int
+
+
 def build_baseline(directory: Path) -> Path:
     """Compile baseline.cpp; return the executable."""
     source, executable = Path(__file__).with_name("baseline.cpp"), directory / "baseline"
@@ -56,7 +60,10 @@ def build_baseline(directory: Path) -> Path:
 
 def run_baseline(executable: Path, csr: Path, k: int) -> tuple[float, Index]:
     """The seconds in its kernel, and its picks."""
-    done = subprocess.run([executable, csr, str(k)], check=True, capture_output=True)
+    # NumPy asks for huge pages, so the baseline's malloc is told to as well.
+    environment = os.environ | {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"}
+    command = [str(executable), str(csr), str(k)]
+    done = subprocess.run(command, check=True, capture_output=True, env=environment)
     return float(done.stderr.split()[0]), np.array(done.stdout.split(), np.uint32)
 
 
@@ -70,44 +77,37 @@ def measure(
         csr = directory / f"{kind}-{size}.csr"
         if not csr.exists():
             generate.write(generate.KINDS[kind](size), csr)
-        for k in (100, 10_000, size // 24):
-            yield _case(kind, baseline, csr, k, repeats)
+        yield from _cases(kind, baseline, csr, repeats)
 
 
-def _case(kind: str, baseline: Path, csr: Path, k: int, repeats: int) -> Timing:
+def _cases(kind: str, baseline: Path, csr: Path, repeats: int) -> Iterator[Timing]:
     sets = generate.read_csr(csr)
     ordered = sets.rows()
     shards = leaf_of(ordered.index, 0, SHARDS).astype(np.uint8)
     sharded = ordered.take(np.argsort(shards, kind="stable").astype(np.uint32))
-    runs = [run_baseline(baseline, csr, k) for _ in range(repeats)]
-
-    def kernel(rows: Rows) -> tuple[float, int]:
-        def solve() -> tuple[Index, Index, int]:
-            covered = np.zeros(sets.items // 64 + 1, np.uint64)
-            return bucket_greedy(Cover(rows, covered, False, None), Rules(k))
-
-        seconds, (positions, gains, _) = _best(solve, repeats)
-        if not np.array_equal(rows.index[positions], runs[0][1]):
-            raise AssertionError(f"the kernel's picks are not the baseline's on {kind}, k = {k}")
-        return seconds, int(gains.sum())
-
-    seconds, value = kernel(ordered)
-    return Timing(
-        *(kind, len(sets), len(sets.data), k, value),
-        baseline=min(run[0] for run in runs),
-        kernel=seconds,
-        sharded=kernel(sharded)[0],
-        plain_pass=_best(lambda: (sets.offsets.max(), sets.data.max()), repeats)[0],
-    )
+    for k in (100, 10_000, len(sets) // 24):
+        times = []
+        for _ in range(repeats):  # in turns, so that a busy spell slows all alike
+            seconds, picks = run_baseline(baseline, csr, k)
+            runs = [_run_kernel(rows, sets.items, k) for rows in (ordered, sharded)]
+            if not all(np.array_equal(run.picks, picks) for run in runs):
+                raise AssertionError(f"the kernel and the baseline differ on {kind}, k = {k}")
+            times.append((seconds, *(run.seconds for run in runs), _time_pass(ordered)))
+        yield Timing(kind, len(sets), len(sets.data), k, runs[0].value, *np.min(times, 0).tolist())
 
 
-def _best(work: Callable[[], T], repeats: int) -> tuple[float, T]:
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - start)
-    return min(times), result
+def _run_kernel(rows: Rows, items: int, k: int) -> Run:
+    start = time.perf_counter()
+    covered = np.zeros(items // 64 + 1, np.uint64)
+    positions, gains, _ = bucket_greedy(Cover(rows, covered, False, None), Rules(k))
+    return Run(time.perf_counter() - start, rows.index[positions], int(gains.sum()))
+
+
+def _time_pass(rows: Rows) -> float:
+    start = time.perf_counter()
+    rows.offsets.max()
+    rows.data.max()
+    return time.perf_counter() - start
 
 
 def report(timings: Iterable[Timing]) -> Iterator[str]:

@@ -139,7 +139,7 @@ def write_edges(sets: Sets, file: BinaryIO) -> None:
     _require_graph(sets)
     file.write(b"# FromNodeId\tToNodeId\n")
     for rows, items in _pairs(sets):
-        file.write(_two_columns(rows[rows < items], items[rows < items], "\t"))
+        file.write(two_columns(rows[rows < items], items[rows < items], "\t"))
 
 
 def write_metis(sets: Sets, file: BinaryIO) -> None:
@@ -160,12 +160,16 @@ def write_mtx(sets: Sets, file: BinaryIO) -> None:
     file.write(f"{len(sets)} {sets.items} {len(sets.data) // share}\n".encode())
     for rows, items in _pairs(sets):
         stored = rows > items if sets.graph else slice(None)
-        file.write(_two_columns(rows[stored] + 1, items[stored] + 1, " "))
+        file.write(two_columns(rows[stored] + 1, items[stored] + 1, " "))
 
 
 def write_csr(sets: Sets, file: BinaryIO) -> None:
     """What baseline.cpp reads: rows, items and `graph` as uint64, then offsets and data."""
-    for array in (np.array([len(sets), sets.items, sets.graph], np.uint64), sets.offsets, sets.data):
+    for array in (
+        np.array([len(sets), sets.items, sets.graph], np.uint64),
+        sets.offsets,
+        sets.data,
+    ):
         file.write(array.data)
 
 
@@ -222,7 +226,7 @@ def _write_lines(sets: Sets, file: BinaryIO, first: int) -> None:
         file.write(_text(cells))
 
 
-def _two_columns(left: Ids, right: Ids, separator: str) -> bytes:
+def two_columns(left: Ids, right: Ids, separator: str) -> bytes:
     return _text(np.hstack([_cells(left, separator), _cells(right, "\n")]))
 
 

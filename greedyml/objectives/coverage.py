@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
@@ -73,28 +74,27 @@ class Coverage:
         return self.bitset_bytes + max(self.extend_bytes(size, most_picks), replay)
 
     def pass_bytes(self, n_selected: int) -> int:
-        held = self.bitset_bytes + self.gain_dtype.itemsize * n_selected
-        return held + max(self._least_batch_bytes(n_selected), self._scan_bytes())
+        passing = max(self._least_batch_bytes(n_selected), self._scan_bytes())
+        return self._held_bytes(n_selected) + passing
 
     def prepare(self, included: Index, leaves: int) -> None:
         self._included = None
         if len(included):
-            self._included = self._nothing()
-            with self._context.ledger.reserve("the included elements", 8 * len(included)):
+            gains_bytes = self.gain_dtype.itemsize * len(included)
+            with self._context.ledger.reserve("the included elements", gains_bytes):
+                self._included = self._nothing()
                 self._take_selection(included, self._included)
 
     def scorer(self, rows: Rows, most_picks: int, place: Place, room: int) -> CoverageScorer:
         return CoverageScorer(self, rows)
 
     def measure(self, selection: Index) -> Measurement:
-        held = self.bitset_bytes + self.gain_dtype.itemsize * len(selection)
-        with self._context.ledger.reserve("measuring the selection", held):
+        with self._reserve_pass(len(selection)):
             return Measurement(self._take_selection(selection, self._nothing()))
 
     def remaining_gains(self, selection: Index) -> Iterator[tuple[Index, NDArray[np.float64]]]:
         comm, ledger = self._context.comm, self._context.ledger
-        held = self.bitset_bytes + self.gain_dtype.itemsize * len(selection)
-        with ledger.reserve("the covered items", held):
+        with self._reserve_pass(len(selection)):
             covered = self._nothing()
             self._take_selection(selection, covered)
             with ledger.reserve("the remaining gains", self._scan_bytes()):
@@ -148,6 +148,15 @@ class Coverage:
                 gains[start : start + step] = self.take(covered, rows)
                 del rows
         return gains
+
+    def _reserve_pass(self, n_selected: int) -> AbstractContextManager[None]:
+        """Refuse a pass as a whole, so that the limit suggested is enough for all of it."""
+        ledger, tag = self._context.ledger, "measuring the selection"
+        ledger.require(tag, self.pass_bytes(n_selected))
+        return ledger.reserve(tag, self._held_bytes(n_selected))
+
+    def _held_bytes(self, n_selected: int) -> int:
+        return self.bitset_bytes + self.gain_dtype.itemsize * n_selected
 
     def _batch_bytes(self, n_rows: int) -> int:
         info = self._source.info
