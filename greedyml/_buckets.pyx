@@ -10,7 +10,7 @@ import numpy as np
 
 cimport cython
 from libc.stdint cimport UINT32_MAX, uint8_t, uint32_t, uint64_t
-from libc.string cimport memchr, memset
+from libc.string cimport memset
 
 
 cdef extern from "_buckets.h" nogil:
@@ -91,7 +91,7 @@ cdef class Buckets:
     cdef size_t take_blocks(self, uint64_t* out) noexcept nogil:
         """Take the bucket's rows from its next GROUP blocks, by position; return how many."""
         cdef size_t[GROUP] blocks
-        cdef size_t block, position, n = 0, n_blocks = 0, cursor = self.cursor
+        cdef size_t block, n = 0, n_blocks = 0, cursor = self.cursor
         cdef uint64_t matches, stop = self.start + self.width
         cdef uint8_t* gains = self.gains
         cdef uint8_t gain = self.gain
