@@ -326,6 +326,21 @@ def test_fewer_rows_never_take_more_room(fewer, more, room, level):
     assert small <= large <= max(room, least)
 
 
+def test_the_passes_run_in_the_room_that_they_state(tmp_path):
+    points, selection = blobs(12, 700, 900), np.arange(0, 700, 50, dtype=np.uint32)
+    objective = make(points, assignments=tmp_path / "clusters.csv")
+    ledger = objective._context.ledger
+    ledger.limit = ledger.used + objective.pass_bytes(len(selection))
+    tracemalloc.start()
+    objective.measure(selection)
+    bounds = np.concatenate([gains for _, gains in objective.remaining_gains(selection)])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak <= objective.pass_bytes(len(selection))
+    roomy = np.concatenate([gains for _, gains in make(points).remaining_gains(selection)])
+    np.testing.assert_allclose(bounds, roomy, atol=1e-3)
+
+
 def test_only_large_data_asks_for_leaves():
     assert make(np.ones((10_000, 1))).least_leaves(200) == 1
     assert 16 < make(np.ones((60_000, 1))).least_leaves(200) <= 32

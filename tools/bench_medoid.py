@@ -17,7 +17,7 @@ import time
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,8 @@ from numpy.typing import NDArray
 import greedyml
 from greedyml.ledger import peak_resident_bytes
 from greedyml.sizes import format_size
+
+from .measure import Run, measure
 
 IMAGES = Path("/usr/share/datasets/fashion-mnist/train-images-idx3-ubyte.gz")
 K = 200
@@ -139,31 +141,29 @@ def _run_contender(name: str, points: Points) -> Row:
 
 
 def _contend(name: str, images: Path, count: int | None, cap: float) -> Row:
-    arguments = ["tools.bench_medoid", "--images", str(images), "--contender", name]
-    report = _child([*arguments, "--count", str(count or 0)], cap)
-    return Row(name, None, note=report) if isinstance(report, str) else Row(*report)
+    arguments = ["tools.bench_medoid", "--images", images, "--contender", name]
+    run = _child([*arguments, "--count", count or 0], cap)
+    return Row(name, None, note=run) if isinstance(run, str) else Row(**run.result)
 
 
 def _command(store: Path, flags: list[str], cap: float) -> Row:
-    name, start = " ".join(["greedyml", *flags]), time.perf_counter()
-    result = _child(["greedyml", "auto", str(store), "-k", str(K), "--json", *flags], cap)
-    if isinstance(result, str):
-        return Row(name, None, note=result)
-    tree = "{leaves} leaves, b = {branching}".format(**result["tree"])
-    seconds = time.perf_counter() - start
-    return Row(name, seconds, max(result["memory"]["peak"]), result["value"], tree)
+    name = " ".join(["greedyml", *flags])
+    run = _child(["greedyml", "auto", store, "-k", K, "--json", *flags], cap)
+    if isinstance(run, str):
+        return Row(name, None, note=run)
+    tree = "{leaves} leaves, b = {branching}".format(**run.result["tree"])
+    return Row(name, run.seconds, run.peak, run.result["value"], tree)
 
 
-def _child(arguments: list[str], cap: float) -> Any:
-    """The JSON that a Python module prints, or else the text of what went wrong."""
-    command, root = [sys.executable, "-m", *arguments], Path(__file__).parents[1]
+def _child(arguments: list[object], cap: float) -> Run | str:
+    """The run of a Python module, or else what went wrong."""
     try:
-        done = subprocess.run(command, capture_output=True, text=True, timeout=cap, cwd=root)
+        run = measure([sys.executable, "-m", *arguments], cap)
     except subprocess.TimeoutExpired:
         return f"over {cap:g} s"
-    if done.returncode:
-        return done.stderr.strip().rpartition("\n")[2] or f"exit status {done.returncode}"
-    return json.loads(done.stdout)
+    if run.status:
+        return run.stderr.strip().rpartition("\n")[2] or f"exit status {run.status}"
+    return run
 
 
 def _show(rows: list[Row]) -> None:
@@ -186,7 +186,8 @@ def main() -> None:
     if not images.exists():
         parser.error(f"{images} is missing. Debian has it in dataset-fashion-mnist")
     if arguments.contender:
-        print(json.dumps(_run_contender(arguments.contender, load_images(images, arguments.count))))
+        row = _run_contender(arguments.contender, load_images(images, arguments.count))
+        print(json.dumps(row._asdict()))
         return
     for name, benchmark in (("whole", whole_data), ("peers", beside_peers)):
         if arguments.only in (None, name):

@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..fetch import fetch_bytes, fetch_rows
 from ..rows import Index, Rows, Size
 from ..sizes import MIB
-from ..source import READ_BYTES, Source
+from ..source import Source
 from . import medoid_passes as passes
 from .base import Measurement, Place
 from .medoid_assignments import Assignments
@@ -99,12 +99,8 @@ class Medoid:
         return self._layout(size.rows, most_picks, place, room).n_bytes
 
     def pass_bytes(self, n_selected: int) -> int:
-        tile = min(self._elements, self._space.tile_rows)
-        return max(
-            self._draw_bytes(),
-            self._fetch_bytes(n_selected, self._measure_bytes(n_selected)),
-            self._fetch_bytes(n_selected, self._bound_bytes(n_selected, tile)),
-        )
+        bound = self._bound_bytes(replace(self._space, frugal=True), n_selected)
+        return max(self._draw_bytes(), self._measure_bytes(n_selected), bound)
 
     def prepare(self, included: Index, leaves: int) -> None:
         context, source = self._context, self._source
@@ -122,10 +118,9 @@ class Medoid:
 
     def measure(self, selection: Index) -> Measurement:
         """Also writes the assignments, if they were asked for."""
-        context, source, n_selected = self._context, self._source, len(selection)
+        context, source, path = self._context, self._source, self._assignments
         self._place_phantom()
-        n_bytes = self._fetch_bytes(n_selected, self._measure_bytes(n_selected))
-        path = self._assignments
+        n_bytes = self._measure_bytes(len(selection))
         with context.ledger.reserve("the final pass", n_bytes), self._blas.threads():
             table = Assignments(context, source, selection, path) if path else None
             return passes.measure(context.comm, source, self._space, self._fetch(selection), table)
@@ -133,14 +128,14 @@ class Medoid:
     def remaining_gains(self, selection: Index) -> Iterator[tuple[Index, Doubles]]:
         comm, ledger, n_selected = self._context.comm, self._context.ledger, len(selection)
         self._place_phantom()
-        tile = min(self._elements, self._space.tile_rows)
-        spare = max(0, ledger.free - self.pass_bytes(n_selected)) // 2
-        more = min(spare // (4 * self._space.width + 32), self._elements // comm.size)
-        n_candidates = min(tile + more, self._elements, _MOST_BOUNDED)
-        n_bytes = self._fetch_bytes(n_selected, self._bound_bytes(n_selected, n_candidates))
+        space = replace(
+            self._space, frugal=self._bound_bytes(self._space, n_selected) > ledger.free
+        )
+        spare = max(0, ledger.free - self._bound_bytes(space, n_selected)) // 2
+        more = min(spare // (4 * space.width + 32), self._elements // comm.size, _MOST_BOUNDED)
+        n_bytes = self._bound_bytes(space, n_selected, more)
         with ledger.reserve("bounding the gains", n_bytes), self._blas.threads():
-            selected = self._fetch(selection)
-            yield from passes.gain_bounds(comm, self._source, self._space, selected, n_candidates)
+            yield from passes.gain_bounds(comm, self._source, space, self._fetch(selection), more)
 
     def _layout(self, n_rows: int, most_picks: int, place: Place, room: int) -> Layout:
         own = not place.level or self._settings["scoring"] != "sample"
@@ -176,12 +171,12 @@ class Medoid:
 
     def _measure_bytes(self, n_selected: int) -> int:
         table = Assignments.n_bytes(self._source) if self._assignments else 0
-        return passes.measure_bytes(self._space, n_selected, self._elements) + table
+        work = passes.measure_bytes(self._space, n_selected, self._elements)
+        return self._fetch_bytes(n_selected, work + table)
 
-    def _bound_bytes(self, n_selected: int, n_candidates: int) -> int:
-        return READ_BYTES + passes.bound_bytes(
-            self._space, n_selected, self._elements, n_candidates
-        )
+    def _bound_bytes(self, space: Space, n_selected: int, more: int = 0) -> int:
+        work = passes.bound_bytes(space, n_selected, self._elements, more)
+        return self._fetch_bytes(n_selected, work)
 
 
 def _check(source: Source, settings: dict[str, Any], added: int) -> None:

@@ -16,6 +16,8 @@ from ..sizes import MIB
 # BLAS packs at most about this many columns of its operands at a time.
 _PACKED_WIDTH = 1024
 _LIBRARY_BYTES = 2 * MIB
+# Threads would spend longer waiting for each other than on fewer multiplications than this.
+_LEAST_SHARED_WORK = 2**25
 
 
 class Blas:
@@ -27,7 +29,8 @@ class Blas:
 
     def __init__(self, context: Context, tile_rows: int, width: int) -> None:
         """Multiply tiles of the largest shape once, to see what BLAS keeps for itself."""
-        self._threads = cores_per_rank(context.comm)
+        shared = tile_rows**2 * width >= _LEAST_SHARED_WORK
+        self._threads = cores_per_rank(context.comm) if shared else 1
         shape = (tile_rows, min(width, _PACKED_WIDTH))
         tile_bytes = 4 * shape[0] * shape[1]
         buffers = _LIBRARY_BYTES + tile_bytes * (1 + min(self._threads, 8))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..parallel.protocol import Communicator
 from ..rows import Index, Size
-from ..source import Source
+from ..source import READ_BYTES, Source
 from ._distances import add_all, distances
 from ._medoid import add_savings
 from .base import Measurement
@@ -84,21 +84,22 @@ def _total(comm: Communicator, sums: Doubles) -> Doubles:
     return parts[0] + parts[1]
 
 
-def bound_bytes(space: Space, n_selected: int, elements: int, n_candidates: int) -> int:
+def bound_bytes(space: Space, n_selected: int, elements: int, more: int) -> int:
     """What `gain_bounds` takes, with two scans open."""
     tile = min(elements, space.tile_rows)
-    work = 4 * space.tile_bytes(elements) + 4 * tile**2 + space.frame_bytes
-    candidates = n_candidates * (4 * space.width + 32)
+    work = READ_BYTES + 4 * space.tile_bytes(elements) + 4 * tile**2 + space.frame_bytes
+    candidates = min(tile + more, elements) * (4 * space.width + 32)
     return work + candidates + Exemplars.n_bytes(space, n_selected, elements)
 
 
 def gain_bounds(
-    comm: Communicator, source: Source, space: Space, selected: Vectors, n_candidates: int
+    comm: Communicator, source: Source, space: Space, selected: Vectors, more: int
 ) -> Iterator[tuple[Index, Doubles]]:
     """Collective: upper bounds on the gains after `selected`, for this rank's elements.
 
-    Each `n_candidates` of them, at least a tile, take one pass over all the points.
+    A tile of them and `more` share each pass over all the points.
     """
+    n_candidates = min(space.tile_rows + more, source.info.elements)
     reach = float(np.abs(bounding_box(comm, source, space)).max(initial=0))
     exemplars = Exemplars(space, selected, source.info.elements)
     index = np.empty(n_candidates, np.uint32)

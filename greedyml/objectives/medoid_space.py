@@ -50,6 +50,7 @@ class Space:
     width: int
     metric: str
     far: float | None = None
+    frugal: bool = False  # tiles of a quarter the size, which are slower
 
     @property
     def root(self) -> bool:
@@ -59,7 +60,8 @@ class Space:
     def tile_rows(self) -> int:
         """Enough rows for BLAS to reach its speed, unless they are very long."""
         row = 4 * max(1, self.width)
-        return max(1, min(max(2 * MIB // row, 128), 16 * MIB // row, 1024))
+        rows = min(max(2 * MIB // row, 128), 16 * MIB // row, 1024)
+        return max(1, rows // 4 if self.frugal else rows)
 
     def tile_bytes(self, n_rows: int) -> int:
         """A tile for some of `n_rows` rows."""
