@@ -14,6 +14,7 @@ ctypedef fused offset_t:
 
 cdef enum:
     SAMPLE = 255  # rows that a median is estimated from
+    HUGE_PAGE = 1 << 21
 
 
 cdef struct Standing:
@@ -42,7 +43,7 @@ cdef inline double key_of(double gain, const double* costs, Py_ssize_t row) noex
 
 def shortlist_bytes(size):
     """What a shortlist with room for `size` takes."""
-    return size.n_bytes + 8 * size.rows
+    return size.n_bytes + 8 * size.rows + 8
 
 
 cdef class Shortlist:
@@ -55,6 +56,7 @@ cdef class Shortlist:
     cdef uint32_t[::1] index, offsets, data
     cdef double[::1] keys
     cdef Py_ssize_t n_rows
+    cdef Py_ssize_t most_rows, most_words  # held at any time before the last drop
     cdef Standing lowest
     cdef const uint64_t[::1] covered
     cdef const double[::1] weights
@@ -83,6 +85,14 @@ cdef class Shortlist:
             if beats(self.standing(i), best):
                 best = self.standing(i)
         return best.key, best.index
+
+    @property
+    def touched_bytes(self):
+        """How much of the buffers has become resident, at most."""
+        cdef Py_ssize_t n_rows = max(self.most_rows, self.n_rows)
+        cdef Py_ssize_t n_words = max(self.most_words, self.offsets[self.n_rows])
+        of_rows = min(16 * self.index.shape[0] + 4, 16 * n_rows + 3 * HUGE_PAGE)
+        return of_rows + min(4 * self.data.shape[0], 4 * n_words + HUGE_PAGE)
 
     def rows(self):
         """A view of the rows held."""
@@ -185,6 +195,8 @@ cdef class Shortlist:
         cdef uint32_t* data = &self.data[0]
         cdef Py_ssize_t i, kept = 0
         cdef uint64_t entry, start, stop = 0, end = 0
+        self.most_rows = max(self.most_rows, self.n_rows)
+        self.most_words = max(self.most_words, self.offsets[self.n_rows])
         for i in range(self.n_rows):
             start, stop = stop, self.offsets[i + 1]
             if beats(self.standing(i), floor):

@@ -20,6 +20,7 @@ from ._shortlist import Shortlist, shortlist_bytes
 from .checkpoint import Checkpoint
 from .constraints import Constraint, Rules
 from .context import Context
+from .ledger import return_freed_memory
 from .objectives.coverage import Bitset, Coverage
 from .rows import NARROW_WORDS, Index, Rows, Size
 from .shares import BLOCK_ROWS, Share, open_share, stream_bytes
@@ -200,8 +201,14 @@ class _Run:
         context, sizes, root = self.context, self.sizes, self.context.comm.rank == 0
         fitting = self._tell(sizes.fitting_pool(wish, root, context.ledger.free))
         capacity, before = Size(*min(fitting)), self.n_picks
-        with context.ledger.reserve("the shortlist", shortlist_bytes(sizes.quota(capacity))):
-            pooled = self._pick_from(self._shortlist(sizes.quota(capacity)), capacity)
+        # Room for a full shortlist is made sure of, but only what fills is booked: few rows may
+        # still gain, and the prediction of the peak would be far too high.
+        context.ledger.require("the shortlist", shortlist_bytes(sizes.quota(capacity)))
+        return_freed_memory()
+        shortlist = self._shortlist(sizes.quota(capacity))
+        with context.ledger.reserve("the shortlist", shortlist.touched_bytes):
+            pooled = self._pick_from(shortlist, capacity)
+            del shortlist
         self.rounds += 1
         # Twice the rows that the picks still to make would take at this round's yield.
         picked, left = self.n_picks - before, sizes.most_picks - self.n_picks

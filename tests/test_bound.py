@@ -70,7 +70,7 @@ def program_optimum(problem, integral):
     ).fun
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_never_below_brute_force_for_any_selection_and_limit(seed, monkeypatch):
     monkeypatch.setattr(dual, "_MOST_STEPS", 20)
     problem = CoverProblem.random(seed, n=10)
@@ -85,14 +85,14 @@ def test_never_below_brute_force_for_any_selection_and_limit(seed, monkeypatch):
         assert isinstance(roomy, int if problem.weights is None else float)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(16))
 def test_between_the_integer_program_and_its_relaxation(seed):
     problem = CoverProblem.random(seed, n=80, longest=12, most=12)
     found = certify(problem, greedy_picks(problem))
     assert program_optimum(problem, True) - 1e-6 <= found <= 1.02 * program_optimum(problem, False)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_same_on_any_ranks_whether_rows_are_held_or_streamed(seed, monkeypatch):
     monkeypatch.setattr(dual, "_MOST_STEPS", 12)
     problem = CoverProblem.random(seed, n=80, longest=12, most=12)

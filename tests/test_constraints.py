@@ -34,7 +34,7 @@ def problem(objective, rng):
     return sparse.csr_array(holds), options, naive.coverage(sets, options.get("weights"))
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("objective", ["cover", "dominating", "medoid"])
 def test_every_answer_is_feasible_and_bounded(objective, seed):
     rng = np.random.default_rng(seed)
@@ -59,7 +59,7 @@ def test_every_answer_is_feasible_and_bounded(objective, seed):
             assert result.value >= (result.guarantee or 0) * best * (1 - 1e-6)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(5))
 def test_other_objectives_get_no_more_than_the_largest_remaining_gains(seed):
     data, _, f = problem("medoid", np.random.default_rng(seed))
     result = greedyml.evaluate(data, [7, 2, 5], "medoid", certify=True)

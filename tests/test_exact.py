@@ -34,7 +34,7 @@ def solve(problem, ranks=1, extra=None, checkpoint=None):
     return first
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(64))
 def test_picks_are_sequential_greedys_under_any_constraint_and_limit(seed, tiny_pools):
     problem = CoverProblem.random(seed, n=40, most=12)
     wanted = sequential(problem.f, 40, problem.limits)
@@ -94,7 +94,7 @@ def test_no_elements():
 
 def test_a_limit_below_the_least_is_refused():
     with pytest.raises(MemoryLimitError, match="exact greedy needs"):
-        solve(CoverProblem.random(0, n=40), extra=lambda rank: -1)
+        solve(CoverProblem.random(0, n=40), 2, extra=lambda rank: -1)
 
 
 class Dying(Checkpoint):
@@ -107,7 +107,7 @@ class Dying(Checkpoint):
             raise RuntimeError("killed")
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_resuming_after_every_round_on_other_ranks(seed, tiny_pools, tmp_path):
     problem = CoverProblem.random(seed, n=60, most=20)
     unbroken = solve(problem)

@@ -54,6 +54,7 @@ def everything(column, n):
         "1,2\n2,0.5\n3,0\n",
         "3,0\n1,2\n2,.5\n1,2.0",
         "label,cost\r\n1,2\r\n2,0.5\r\n3,0\r\n",
+        "euros,node\n2,1\n0.5,2\n0,3\n",
         "Cost,Label\r2,1\r0.5,2\r0,3\r",
         "\ufeffKnoten;Preis\n1;2\n\n2;0,5\n3;0\n;\n",
         "Prices in spring 2024\n\nid,note,price\n1,a,2\n2,b,5e-1\n3,c,0\n",

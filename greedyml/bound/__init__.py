@@ -15,7 +15,7 @@ from ..rows import Index
 from ..shares import BLOCK_ROWS
 from ..sizes import mem_flag
 from ..source import Source
-from .dual import dual_bound, dual_bytes
+from .dual import GROUPS_IGNORED, dual_bound, dual_bytes
 from .packing import Knapsack, Offer, Packing, Quotas, block_bytes
 
 # A bound this close to the value is not worth more passes over the data.
@@ -102,6 +102,8 @@ def _remaining(
     n_bytes, quota_bytes = _packing_bytes(source), Quotas.n_bytes(constraint)
     spare = ledger.free - n_bytes - objective.pass_bytes(len(selection))
     quotas_fit = all(comm.share(quota_bytes <= spare))
+    if constraint.groups is not None and not quotas_fit and not isinstance(objective, Coverage):
+        context.progress.note(GROUPS_IGNORED)
     context.progress.stage("bounding the optimum")
     with ledger.reserve("the bound", n_bytes + quotas_fit * quota_bytes):
         packings: list[Packing] = [

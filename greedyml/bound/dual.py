@@ -25,6 +25,8 @@ from ..source import DataInfo, Source
 from . import _dual
 from .packing import Knapsack, Offer, Packing, Quotas, Scores, Tolled, block_bytes
 
+GROUPS_IGNORED = "the bound ignores the groups, which do not fit; a higher --mem may tighten it"
+
 _FIRST_STEP, _LAST_STEP = 77, 1  # in levels for each unit of momentum
 # Small data gets the most steps; large data as many as fit in the work, counted in entries.
 _MOST_STEPS, _FEWEST_STEPS, _WORK = 160, 40, 10**9
@@ -55,7 +57,7 @@ def dual_bound(
     info, ledger = source.info, context.ledger
     quota_bytes = 0 if constraint.groups is None else Quotas.n_bytes(constraint)
     if not all(context.comm.share(dual_bytes(info, len(selection)) + quota_bytes <= ledger.free)):
-        context.progress.note("the bound ignores the groups, which do not fit; raise --mem")
+        context.progress.note(GROUPS_IGNORED)
         quota_bytes = 0
     makers = _packings(constraint, _dual.TOP_LEVEL * value or 1, grouped=quota_bytes > 0)
     n_steps = min(max(_WORK // (info.entries + info.elements + 1), _FEWEST_STEPS), _MOST_STEPS)

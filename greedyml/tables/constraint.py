@@ -79,7 +79,8 @@ def _read_lists(
         entries = open_entries(context, () if labels is None else labels, subject)
         return new_members(context, barred, entries, subject, mark)
 
-    included = collect(context, members(include, "include", _INCLUDED), "the included elements")
+    blocks = members(include, "include", _INCLUDED)
+    included = collect(context, blocks, "the included elements", source.info.elements)
     for _ in members(exclude, "exclude", _EXCLUDED):
         pass
     return barred, included

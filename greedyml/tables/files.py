@@ -37,6 +37,8 @@ _ESCAPE = re.compile(r"(?<![^\0])'(?= *[-=+@\t\r\n'])")
 def text_entries(text: Text, subject: Subject, progress: Progress) -> Entries:
     table = _sniff(text, subject)
     n_above = _rows_above_data(table, subject)
+    if subject.value is None and n_above == len(table.sample):
+        progress.note(f"{text.name} lists no labels")
     header = [_plain(cell) for cell in table.sample[n_above - 1]] if n_above else []
     if n_above and not any(map(_LABEL_HEADING.fullmatch, header)):
         line = table.sample_lines[n_above - 1]
@@ -92,7 +94,7 @@ def _is_header(row: Row, below: Row, subject: Subject, known: bool) -> bool:
     plain = list(map(_plain, row))
     if known:
         return subject.value is not None and plain[:2] == ["label", subject.value]
-    if not row[0] or any(map(_LABEL_HEADING.fullmatch, plain[: 1 if subject.value else 2])):
+    if not row[0] or any(map(_LABEL_HEADING.fullmatch, plain[:2])):
         return not subject.has_numbers or not row[0] or not any(map(is_number, row[1:]))
     if filled(row) < 2 or any(map(is_number, row)):
         return False
@@ -119,12 +121,16 @@ def _columns(
     if body and len(header) > max(map(len, body)):
         header = []  # a title
     least = 1 if subject.value is None else 2
-    unnamed_index = len(header) > least and not header[0]
-    label = header.index("label") if "label" in header else int(unnamed_index)
-    pattern = _VALUE_HEADINGS.get(subject.value or "", "$^")
-    headed = [i for i, name in enumerate(header) if i != label and re.fullmatch(pattern, name)]
-    value = headed[0] if headed else label + 1 if label + 1 < max(len(header), 2) else 0
-    return label, value, max(len(header), least)
+    width = max(len(header), least)
+    columns = list(range(width > least and not header[0], width))  # not pandas' unnamed index
+
+    def headed(pattern: str | re.Pattern[str]) -> list[int]:
+        return [i for i in columns if i < len(header) and re.fullmatch(pattern, header[i])]
+
+    values = headed(_VALUE_HEADINGS[subject.value])[:1] if subject.value else []
+    columns = [i for i in columns if i not in values]
+    label = (headed("label") or headed(_LABEL_HEADING) or columns)[0]
+    return label, values[0] if values else (label + 1) % width, width
 
 
 @dataclass(frozen=True)

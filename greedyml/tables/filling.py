@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from ..columns import FileColumn
 from ..context import Context
-from ..errors import InputError
+from ..errors import InputError, MemoryLimitError
 from ..readers.base import ReadOptions
 from ..readers.streams import open_input
 from ..readers.text import open_text
@@ -100,11 +100,19 @@ def new_members(
         yield index[np.sort(np.unique(index, return_index=True)[1])]
 
 
-def collect(context: Context, blocks: Iterator[Index], tag: str) -> Index:
-    """The blocks end to end, held in the ledger from now on."""
+def hold_one_of(context: Context, tag: str, n_bytes: int, most: int) -> None:
+    """Hold one of up to `most` such things. A refusal asks for enough for all of them."""
+    try:
+        context.ledger.hold(tag, n_bytes)
+    except MemoryLimitError as error:
+        raise MemoryLimitError(error.cause, context.ledger.used + most * n_bytes) from None
+
+
+def collect(context: Context, blocks: Iterator[Index], tag: str, elements: int) -> Index:
+    """Blocks of distinct elements end to end, held in the ledger from now on."""
     kept = [np.empty(0, np.uint32)]
-    for block in blocks:
-        context.ledger.hold(tag, block.nbytes)
+    for block in filter(len, blocks):
+        hold_one_of(context, tag, block.nbytes, 2 * elements // len(block))
         kept.append(block)
     with context.ledger.reserve(tag, sum(block.nbytes for block in kept)):
         return np.concatenate(kept)
@@ -119,7 +127,8 @@ def read_selection(context: Context, source: Source, labels: Any) -> Index:
     subject = elements(source, "selection")
     entries = open_entries(context, labels, subject)
     seen = new_column(context, "selection", np.uint8, subject.count, 0)
-    return collect(context, new_members(context, seen, entries, subject, 1), "the selection")
+    members = new_members(context, seen, entries, subject, 1)
+    return collect(context, members, "the selection", subject.count)
 
 
 def read_weights(context: Context, source: Source, weights: Any) -> NDArray[np.float64]:

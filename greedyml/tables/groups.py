@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..rows import Index
 from ..source import Source
 from .entries import Batch, Entries, Subject, found_batches
-from .filling import Values, elements, fill_numbers, new_column, open_entries, store
+from .filling import Values, elements, fill_numbers, hold_one_of, new_column, open_entries, store
 
 NO_GROUP = 0
 UNLIMITED = 2**32
@@ -55,7 +55,7 @@ def read_groups(
     entries = open_entries(context, groups, subject)
     column = new_column(context, "groups", np.uint32, subject.count, NO_GROUP)
     for batch in found_batches(context.ledger, entries, subject):
-        numbered = batch._replace(values=_number(context, names, entries, batch))
+        numbered = batch._replace(values=_number(context, names, entries, batch, subject.count))
         store(column, entries, subject, numbered, NO_GROUP)
     if subject.count and not names.numbers:
         raise InputError(f"{entries.name} gives no groups. Give one `label,group` a line")
@@ -65,8 +65,8 @@ def read_groups(
     return column, caps
 
 
-def _number(context: Context, names: _Names, entries: Entries, batch: Batch) -> Index:
-    """The groups' numbers. Only a batch's distinct groups are looked at one by one."""
+def _number(context: Context, names: _Names, entries: Entries, batch: Batch, most: int) -> Index:
+    """The numbers of up to `most` groups. Only a batch's distinct ones are looked at in turn."""
     groups = list(batch.values)
     try:
         distinct = dict.fromkeys(groups, NO_GROUP)
@@ -79,7 +79,7 @@ def _number(context: Context, names: _Names, entries: Entries, batch: Batch) -> 
             cause = "the group is NaN. Give a group, or leave the element out"
             raise entries.error(batch.first + row, cause)
         if name and name not in names.numbers:
-            context.ledger.hold("the groups' names", _NAME_BYTES + len(name))
+            hold_one_of(context, "the groups' names", _NAME_BYTES + len(name), most)
             names.numbers[name] = len(names.numbers) + 1
         distinct[group] = names.numbers.get(name, NO_GROUP)
     return np.fromiter(map(distinct.__getitem__, groups), np.uint32, len(groups))
