@@ -13,7 +13,7 @@ from pathlib import Path
 
 def owner_mark() -> str:
     """Put this in a temporary file's or directory's name, and `sweep` can tell when it is stale."""
-    return f"greedyml-{_process_space()}-{os.getpid()}-"
+    return f"greedyml-{process_space()}-{os.getpid()}-"
 
 
 def sweep(directory: Path) -> None:
@@ -27,10 +27,10 @@ def sweep(directory: Path) -> None:
 def is_stale(name: str) -> bool:
     """Whether `name` bears the mark of a process on this machine that has ended."""
     mark = re.search(r"greedyml-([0-9a-f]{8})-(\d{1,9})-", name)
-    return mark is not None and mark[1] == _process_space() and not _is_running(int(mark[2]))
+    return mark is not None and mark[1] == process_space() and not _is_running(int(mark[2]))
 
 
-def _process_space() -> str:
+def process_space() -> str:
     """Tells apart the machines and containers that share a directory but not process ids."""
     identity = os.uname().nodename
     with suppress(OSError):

@@ -46,6 +46,7 @@ def inject(rank, place, fault):
 
     def cut_next_message(*_):
         def half(array):
+            mpi._pieces = pieces
             yield next(pieces(array))
             strike(rank, fault)
 

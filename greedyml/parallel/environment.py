@@ -90,7 +90,7 @@ def _open_mpi_libraries() -> Iterator[Path]:
     """Where the library may be: under the prefix of the launcher among our ancestors."""
     import psutil
 
-    prefixes = []
+    prefixes: list[Path] = []
     for ancestor in psutil.Process().parents():
         with suppress(psutil.Error):
             program = Path(ancestor.exe())

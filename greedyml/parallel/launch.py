@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 from ..errors import GreedyMLError
-from ..leftovers import sweep
+from ..leftovers import process_space, sweep
 from .environment import Launcher, find_launcher, prepare_mpi, unlink_shared_memory
 from .failure import Failure, PeerFailed, Stopped
 from .local import Starter, greedyml_command, run_local_ranks
@@ -86,20 +86,21 @@ def _run_alone(work: Callable[[], None]) -> int:
 def _run_as_rank(
     body: Callable[[Communicator], None], launcher: Launcher, starter: Starter | None
 ) -> int:
-    parent = os.getppid()
+    lookout = _Lookout(starter)
 
     def watch() -> None:
-        if os.getppid() != parent or (starter and starter.has_left()):
-            raise Stopped("the launcher has gone")
+        if loss := lookout.loss():
+            raise Stopped(loss)
         comm.check_peers()
 
     def work() -> None:
         comm.start()
         unlink_shared_memory()
+        lookout.meet_neighbour(comm)
         body(comm)
 
     if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
-        signal.signal(signal.SIGINT, signal.SIG_DFL)  # no tracebacks while MPI starts
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # no tracebacks while MPI starts and ends
     try:
         comm = _join_world(launcher)
     except GreedyMLError as refusal:
@@ -110,18 +111,44 @@ def _run_as_rank(
 
     with _Interrupts() as interrupts:
         error = interrupts.attempt(work, watch)
-        is_own = error is not None and not isinstance(error, PeerFailed)
-        # If a rank is stuck, those that know the cause give up in turn, and the first ends all.
-        patience = _PATIENCE + (0.25 * min(comm.rank, 8) if is_own else 4)
+        own = None if isinstance(error, PeerFailed) else error
+        # If a rank is stuck they give up in turn, those that know the cause first; one ends all.
+        patience = _PATIENCE + 0.25 * min(comm.rank, 8) + (0 if own else 3)
         try:
-            failure = comm.conclude(error, patience)
+            failure = comm.conclude(error, patience, lookout.loss)
         except (TimeoutError, MPI.Exception):
-            cause = error if error and is_own else Stopped("a rank has stopped answering")
+            cause = own or Stopped(lookout.loss() or "a rank has stopped answering")
             _abort(_announce(Failure.of(cause), starter))
         if failure and comm.rank == 0:
             _announce(failure, starter)
-        MPI.Finalize()
+    MPI.Finalize()
     return failure.exception().exit_status if failure else 0
+
+
+class _Lookout:
+    """Notices deaths that MPI does not report. srun, for one, lets the other tasks wait forever."""
+
+    def __init__(self, starter: Starter | None) -> None:
+        self._starter = starter
+        self._parent = os.getppid()
+        self._neighbour = (0, os.getpid())
+
+    def meet_neighbour(self, comm: Communicator) -> None:
+        """The ranks of a machine form a ring, and each watches the one before it."""
+        space = process_space()
+        everyone = enumerate(comm.share([space, os.getpid()]))
+        ring = [(rank, pid) for rank, (theirs, pid) in everyone if theirs == space]
+        self._neighbour = ring[ring.index((comm.rank, os.getpid())) - 1]
+
+    def loss(self) -> str | None:
+        if os.getppid() != self._parent or (self._starter and self._starter.has_left()):
+            return "the launcher has gone"
+        rank, pid = self._neighbour
+        try:
+            os.getpgid(pid)
+        except ProcessLookupError:
+            return f"rank {rank} died. If the machine ran out of memory, lower --mem"
+        return None
 
 
 def _join_world(launcher: Launcher) -> MpiCommunicator:

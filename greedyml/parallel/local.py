@@ -88,7 +88,8 @@ def run_local_ranks(ranks: int, command: Sequence[str], stdout: int = 1) -> None
             line.shutdown(socket.SHUT_WR)
             with suppress(subprocess.TimeoutExpired):
                 mpiexec.wait(_SECONDS_TO_STOP)
-            mpiexec.kill()  # its proxy then kills the ranks
+            mpiexec.kill()  # if it still runs; its proxy then kills the ranks
+            mpiexec.wait()
         with suppress(BlockingIOError):
             told = line.recv(2**16, socket.MSG_DONTWAIT).splitlines()[0]
             raise Failure(*json.loads(told)).exception()

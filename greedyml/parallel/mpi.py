@@ -118,14 +118,22 @@ class MpiCommunicator(_Channel):
         if time.monotonic() > self._unwind_at:
             raise PeerFailed
 
-    def conclude(self, error: BaseException | None, patience: float = math.inf) -> Failure | None:
+    def conclude(
+        self,
+        error: BaseException | None,
+        patience: float = math.inf,
+        is_doomed: Callable[[], object] = lambda: False,
+    ) -> Failure | None:
         """The failure that all ranks agree on, given how this one ended.
 
-        Raises TimeoutError if they have not agreed within `patience` seconds of an alarm.
+        Raises TimeoutError if they have not agreed within `patience` seconds of an alarm, which
+        this rank also sounds once `is_doomed` says so.
         """
 
         def idle() -> None:
             self._listen()
+            if is_doomed():
+                self._sound_alarm()
             if time.monotonic() > self._unwind_at + patience:
                 raise TimeoutError
 
