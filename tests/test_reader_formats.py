@@ -69,6 +69,7 @@ def test_real_files_match_even_without_their_names(expected, data_dir, tmp_path)
         'from,to,note\n1,2,"two\nlines"\n2,3,"say ""hi"""\n',
         "% sym unweighted\n% 2 3 3\n1 2\n2 3\n",
         "3 2\n2\n1 3\n2\n",
+        "Road map\n3 2\n2\n1 3\n2\n",
         "3 2 1\n2 7\n1 7 3 0.5\n2 0.5\n",
         "3 2 10\n9 2\n9 1 3\n9 2\n",
         "3 2 011 2\n9 9 2 7\n% between\n9 9 1 7 3 7\n9 9 2 7\n\n\n",
@@ -148,6 +149,7 @@ def test_choosing_the_columns(save):
 
 def test_long_ids_become_names_only_on_their_own_side(save):
     assert read(save(f"set,item\n2,{10**19}\n1,5\n")).rows == {1: {"5"}, 2: {str(10**19)}}
+    assert read(save(f"set,item\n{10**19},2\n")).rows == {str(10**19): {2}}
     assert read(save(f"1 2 3\n{10**19}\n")).rows == {0: {"1", "2", "3"}, 1: {str(10**19)}}
 
 
@@ -191,6 +193,8 @@ BANNER = "%%MatrixMarket matrix coordinate real general\n"
         ("from,to\na,b\n,c\n", "line 3: expected two ids"),
         ('from,to\na,b\n"c,d\n', "line 3: a quote is never closed"),
         ("1 2 3\n4\n5 six 7\n", "line 3: 'six'"),
+        ("1 2\n2 3\nthis is not an edge\n3 4\n", "line 3: 'this'"),
+        ("1::2\n2::3\n", "--delimiter"),
         ("1 2 3\n4\n5 -1\n", "line 3: item -1"),
         ("% sym unweighted\n% 3 3 3\n1 2\n2 3\n", "line 2: .* declares 3 edges, but 2"),
         ("3 2\n2\n0 3\n2\n", "line 3: id 0 is outside 1..3"),
@@ -251,6 +255,7 @@ ASCENDING = "".join(f"{i} {i + 1} {i + 2}\n" for i in range(10))
         ("1,tea\n1,jam\n2,tea\n", "--format pairs", {"format": "pairs"}, "cover", 2),
         ("4 3\n1 2\n2 3\n1 3\n", "--header", {"header": True}, "dominating", 3),
         ("4 3\n1 2\n2 3\n1 3\n", "--no-header", {"header": False}, "dominating", 4),
+        ("boss,staff\n" + "a,b\nb,c\n" * 5, "--header", {"header": True}, "dominating", 3),
         ("1 2\n" * 20 + "1 2 3\n", "--format baskets", {"objective": "cover"}, "cover", 21),
         ("9,2,7,4,5\n1,8,3,6,2\n", "--format csv", {"objective": "cover"}, "cover", 2),
     ],
@@ -272,6 +277,8 @@ def test_ambiguity_names_the_flag_that_settles_it(save, text, flag, options, obj
         ("1 2\n2 3\n3 4\n", "a.graph", "edges"),
         ("1 2\n2 3\n3 4\n", "a.mtx", "edges"),
         ("p ds 2 1\n1 2\n", "a.csv", "dimacs"),
+        ("1 0\n", "a", "edges"),
+        ("a,b,knows\nb,c,knows\n" * 3, "a", "edges"),
         ("3 3 1\n1 2\n", "a.mtx", "mtx"),
         ("3 3\n2 3\n1 3\n1 2\n", "a.txt", "metis"),
         ("0.5,1.5\n2.5,1\n3.5,0.25\n", "a", "csv"),

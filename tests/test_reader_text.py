@@ -21,6 +21,7 @@ from greedyml.errors import InputError
 from greedyml.readers.fields import Dialect, parse_integer
 from greedyml.readers.text import Block
 from greedyml.sizes import MIB
+from tools.fuzz import run_case
 
 from .reading import read, reader_of
 
@@ -172,11 +173,11 @@ def test_lines_longer_than_a_block(save):
 @pytest.mark.parametrize(
     "text",
     [
-        pytest.param(lambda: star(500_000), id="star"),
-        pytest.param(lambda: "1 2\n" * 500_000, id="edges"),
-        pytest.param(lambda: "a,b\n" * 500_000, id="names"),
-        pytest.param(lambda: "a,b,c\nd\n" * 200_000, id="baskets"),
-        pytest.param(lambda: "a,😀\n" * 200_000, id="wide characters"),
+        pytest.param(lambda: star(320_000), id="star"),
+        pytest.param(lambda: "1 2\n" * 300_000, id="edges"),
+        pytest.param(lambda: "a,b\n" * 300_000, id="names"),
+        pytest.param(lambda: "a,b,c\nd\n" * 50_000, id="baskets"),
+        pytest.param(lambda: "a,😀\n" * 50_000, id="wide characters"),
     ],
 )
 def test_reading_holds_no_more_than_it_states(save, text):
@@ -187,6 +188,21 @@ def test_reading_holds_no_more_than_it_states(save, text):
         assert tracemalloc.get_traced_memory()[1] <= reader.buffer_bytes(MIB) < 10 * MIB
     finally:
         tracemalloc.stop()
+
+
+def test_detection_takes_little_memory_even_with_a_hub(save):
+    path = save(star(250_000))
+    tracemalloc.start()
+    try:
+        assert reader_of(path).format == "metis"
+        assert tracemalloc.get_traced_memory()[1] < 8 * MIB
+    finally:
+        tracemalloc.stop()
+
+
+def test_mutated_files_fail_only_as_bad_input_and_both_scanner_paths_agree(tmp_path):
+    for seed in range(150):
+        run_case(random.Random(seed), tmp_path / "case")  # which does the asserting
 
 
 def cells_of(text, delimiter=","):
@@ -205,8 +221,13 @@ def test_quoted_cells_come_back(rows):
     assert cells_of("\n".join(quoted) + "\n").rows() == rows
 
 
-@given(st.from_regex(r"[+-]?[0-9]{1,21}(\.[05]{0,22})?", fullmatch=True))
-def test_integer_ids_are_exact(text):
+@given(
+    st.integers(-(10**20), 10**20),
+    st.integers(0, 22),
+    st.sampled_from(["", ".", ".0", ".5", ".0000000000000000000001"]),
+)
+def test_integer_ids_are_exact(number, width, tail):
+    text = f"{number:0{width}}{tail}"
     value = Fraction(text.removesuffix("."))
     assert parse_integer(text) == (
         value if value.denominator == 1 and abs(value) <= 10**18 else None

@@ -70,7 +70,8 @@ def exact(data: bytes) -> Any:
 
 
 def run_scanner(scanner: Any, blocks: list[bytes], room: int) -> tuple[list[Any], int]:
-    left, right, pairs = np.empty(room, np.int64), np.empty(room, np.int64), []
+    left, right = np.empty(room, np.int64), np.empty(room, np.int64)
+    pairs: list[Any] = []
     for block in map(exact, blocks):
         position = 0
         while position < len(block) and not scanner.fault:
@@ -96,7 +97,8 @@ def check_scanners(data: bytes, rng: random.Random) -> None:
         "colons": flip(),
     }
     pairs = {"tags": b"ea" if flip() else b"", "valued": flip()}
-    for kind, options in ((_scan.RowScanner, rows), (_scan.PairScanner, pairs)):
+    kinds: list[Any] = [(_scan.RowScanner, rows), (_scan.PairScanner, pairs)]
+    for kind, options in kinds:
         run_scanner(kind(**common, **options), [data, data], rng.choice([1, 3, 999]))
         if b'"' not in data and data.count(b"\r") == data.count(b"\r\n"):
             # The fast paths need room ahead, which a short line on its own does not give them.

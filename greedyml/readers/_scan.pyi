@@ -11,6 +11,7 @@ INCOMPLETE: int
 SURPLUS: int
 
 class PairScanner:
+    side: int
     fault: int
     fault_stop: int
     def __init__(

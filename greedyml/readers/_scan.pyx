@@ -67,6 +67,7 @@ cdef class PairScanner(Scanner):
     must be there. Further cells are ignored.
     """
 
+    cdef readonly int side  # of the id to blame for a fault
     cdef int64_t left_high
     cdef bint tagged, valued
     cdef bint is_tag[256]
@@ -168,6 +169,7 @@ cdef class PairScanner(Scanner):
             if not fault and not self.low <= ids[side] <= (self.high if side else self.left_high):
                 fault = LEFT_OUT_OF_RANGE + side
             if fault:
+                self.side = side
                 return self.fail(fault, cell.start, cell.stop)
         if cell.ending != END_OF_LINE:
             p = self.skip_line(p, end)
@@ -191,6 +193,7 @@ cdef class RowScanner(Scanner):
     cdef readonly int64_t row
     cdef int64_t n_rows, lead, field
     cdef bint weighted, blank_rows, colons, commented
+    cdef bint ends_id[256]
 
     def __init__(
         self, delimiter=" ", comments=b"#%", shape=None,
@@ -199,6 +202,8 @@ cdef class RowScanner(Scanner):
         self.n_rows, high = shape or (LARGEST, LARGEST)
         super().__init__(delimiter, comments, bool(shape), high, bool(shape))
         self.lead, self.weighted, self.blank_rows, self.colons = lead, weighted, blank_rows, colons
+        for mark in (self.dialect.delimiter, self.separator, ord("\r"), ord("\n")):
+            self.ends_id[mark] = True
 
     def scan(
         self, const uint8_t[::1] data, Py_ssize_t position, int64_t[::1] left, int64_t[::1] right
@@ -238,27 +243,22 @@ cdef class RowScanner(Scanner):
         int64_t* left, int64_t* right, Py_ssize_t* count, Py_ssize_t room,
     ) noexcept nogil:
         """Go on for as long as cells are plain digits with single separators."""
-        cdef uint8_t delimiter = self.dialect.delimiter, separator = self.separator
         cdef int64_t low = self.low, high = self.high, shift = self.shift, lead = self.lead
         cdef int64_t row = self.row, n_rows = self.n_rows, field = self.field
         cdef int64_t weighted = self.weighted, value, place, ends_row
+        cdef bint plain = not (lead or weighted)
         cdef Py_ssize_t n = count[0]
         cdef int length
-        while n < room and end - p > SHORT_DIGITS_REACH + 2 and row < n_rows:
+        while n < room and end - p > SHORT_DIGITS_REACH and row < n_rows:
             length = short_digits(p, &value)
+            if not length or not self.ends_id[p[length]]:
+                break
             # Rows end at random, so their ends are handled by arithmetic instead of branches.
             ends_row = p[length] == c"\n"
-            if not length or not ends_row | (p[length] == delimiter) | (p[length] == separator):
-                if not (length and p[length] == c"\r"):
-                    break
-            length += (p[length + 1] == c"\n") & (ends_row ^ 1)
-            ends_row = p[length] == c"\n"
-            if p[length] == c"\r":
-                break
             place = field - lead
-            if ends_row & ((place < -1) | ((place + 1) & weighted)):
+            if not plain and ends_row & ((place < -1) | (place + 1) & weighted):
                 break
-            if place >= 0 and not place & weighted:
+            if plain or (place >= 0 and not place & weighted):
                 if value < low or value > high:
                     break
                 left[n], right[n] = row, value - shift

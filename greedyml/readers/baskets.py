@@ -18,12 +18,12 @@ from .scanning import Defaults, estimate, pair_bytes, scan, summary
 from .streams import Input
 from .table import Table
 
-_UTILITIES = re.compile(r"[\d\s]+:[\d\s.eE+-]*(:[\d\s.eE+-]*){0,2}")
+_UTILITIES = re.compile(r"[\d\s]+(:[\d\s.eE+-]+){2,3}|\d+\s[\d\s]*:[\d\s.eE+-]+")
 
 
 def is_spmf(table: Table) -> bool:
     """SPMF has `@` lines of metadata, or lines of `items:total:utilities`."""
-    if re.match(r"\s*@(CONVERTED|ITEM)", table.text.head):
+    if re.search(r"(?m)^@(CONVERTED_FROM|ITEM=)", table.text.head):
         return True
     rows = [" ".join(row) for row in table.sample[:50]]
     marked = (_UTILITIES.fullmatch(row) for row in rows if row.count(":") == rows[0].count(":"))
@@ -33,8 +33,12 @@ def is_spmf(table: Table) -> bool:
 def open_baskets(table: Table, inputs: Sequence[Input], options: ReadOptions) -> PairReader:
     if spmf := is_spmf(table):
         table = replace(table, dialect=replace(table.dialect, delimiter=" "))
-    items = [item for row in table.sample for item in items_of(row)]
-    named = not spmf and (options.names or (options.format != "fimi" and are_names(items)))
+    rows = [items for row in table.sample if (items := items_of(row))]
+    # A few lines of words among many of numbers are mistakes, however many words they have.
+    wordy = are_names([item for row in rows for item in row]) and are_names(
+        [next((item for item in row if not item.isdecimal()), row[0]) for row in rows]
+    )
+    named = not spmf and (options.names or (wordy and options.format != "fimi"))
     return Baskets(table, tuple(inputs), named, spmf)
 
 

@@ -9,9 +9,11 @@ from pathlib import Path
 
 from ..context import Context
 from ..errors import InputError
+from ..ledger import MARGIN
 from . import FORMATS, baskets, dimacs, edges, matrixmarket, metis, orlibrary
 from .base import PairReader, ReadOptions, VectorReader
-from .layout import SAMPLE_ROWS
+from .headings import looks_like_headings
+from .layout import SAMPLE_ROWS, sampling_bytes
 from .scanning import only
 from .shapes import table_format
 from .streams import Input, is_sparse_npz, open_input
@@ -140,6 +142,8 @@ def _open_text(inputs: Sequence[Input], options: ReadOptions, context: Context) 
         only(inputs, "a DIMACS graph")
         return dimacs.open_dimacs(text, options)
 
+    if (needed := sampling_bytes(text)) > MARGIN:
+        context.ledger.require(f"Examining the wide rows of {text.name}", 2 * needed)
     table = _sample_table(text, inputs, options)
     format = format or ("csv" if _wants_vectors(options) else _table_format(table, options))
     if format == "csv":
@@ -185,7 +189,8 @@ def _sample_table(text: Text, inputs: Sequence[Input], options: ReadOptions) -> 
 def _table_format(table: Table, options: ReadOptions) -> str:
     if baskets.is_spmf(table):
         return "fimi"
-    if table.header is None and options.header is None and not edges.konect_kind(table):
+    headed = options.header or (table.header is not None and looks_like_headings(table.header))
+    if not headed and not edges.konect_kind(table):
         header = metis.find_header(table)
         if header is not None and metis.resembles_metis(table, header):
             return "metis"

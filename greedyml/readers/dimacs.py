@@ -11,9 +11,9 @@ from functools import partial
 
 from ..errors import InputError
 from ._scan import PairScanner, RowScanner
-from .base import Axis, PairReader, Pairs, ReadOptions
+from .base import PairReader, Pairs, ReadOptions
 from .fields import shown
-from .scanning import Declaration, DeclaredPairs, Defaults, described, pair_bytes, scan
+from .scanning import Declaration, Declared, DeclaredPairs, described, scan
 from .text import Text
 
 _PROBLEM = re.compile(r"\s*p\s+([A-Za-z][\w-]*)((?:\s+-?\d{1,99}){2,})\s*")
@@ -61,7 +61,7 @@ def open_dimacs(text: Text, options: ReadOptions) -> PairReader:
 
 
 @dataclass(frozen=True)
-class HittingSet(Defaults):
+class HittingSet(Declared):
     """PACE's `p hs`: a line lists the vertices of one set, and a vertex covers its sets."""
 
     declared: Declaration
@@ -69,19 +69,8 @@ class HittingSet(Defaults):
     objective = "cover"
 
     @property
-    def rows(self) -> Axis:
-        return self.declared.axis(0)
-
-    @property
-    def items(self) -> Axis:
-        return self.declared.axis(1)
-
-    @property
     def size_hint(self) -> int:
         return self.declared.text.input.size // (len(str(self.rows.count)) + 1)
-
-    def buffer_bytes(self, block_bytes: int) -> int:
-        return self.declared.text.buffer_bytes(block_bytes) + pair_bytes(block_bytes)
 
     def read(self, part: int, parts: int, block_bytes: int, tally: Counter[str]) -> Iterator[Pairs]:
         if part == 0:

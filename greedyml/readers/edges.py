@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _scan
-from .base import Axis, Names, PairReader, Pairs, ReadOptions, Reread
+from .base import Axis, Names, PairReader, Pairs, ReadOptions
 from .columns import are_names, padding_note, pair_columns
 from .fields import Cells, Fields, parse_integer, shown
-from .scanning import Defaults, counted, estimate, pair_bytes, scan, summary
+from .scanning import Defaults, counted, estimate, named_after, pair_bytes, scan, summary, too_long
 from .streams import Input
 from .table import Table
 
@@ -88,13 +88,14 @@ class PairTable(Defaults):
         # With only two columns, no empty cell can hide between tabs: any blanks will do.
         loose = self.table.delimiter == "\t" and self.table.width == 2
         scanner = _scan.PairScanner(" " if loose else self.table.delimiter)
-        for text in self.table.blocks(self.inputs, part, parts, block_bytes, tally):
-            yield from counted(scan(scanner, text, block_bytes, self._explain), tally)
 
-    def _explain(self, fault: int, cell: str) -> str:
-        if fault == _scan.TOO_LONG:
-            raise Reread("both" if self.objective == "dominating" else "either")
-        return _INCOMPLETE if fault == _scan.INCOMPLETE else not_an_id(cell)
+        def explain(fault: int, cell: str) -> str:
+            if fault == _scan.TOO_LONG:
+                raise too_long(self.objective, scanner.side)
+            return _INCOMPLETE if fault == _scan.INCOMPLETE else not_an_id(cell)
+
+        for text in self.table.blocks(self.inputs, part, parts, block_bytes, tally):
+            yield from counted(scan(scanner, text, block_bytes, explain), tally)
 
     def _pairs(self, fields: Fields) -> Pairs:
         left, right = (fields.column(j) for j in self.columns)
@@ -110,13 +111,12 @@ class PairTable(Defaults):
         if faults.any():
             row = int((faults != 0).argmax())
             if faults[row] == _scan.TOO_LONG:
-                raise Reread("both" if self.objective == "dominating" else ("sets", "items")[side])
+                raise too_long(self.objective, side)
             raise fields.error(row, not_an_id(fields.text(cells[row])))
         return values
 
     def retry(self, reason: str) -> PairReader:
-        sets, items = self.named
-        return replace(self, named=(sets or reason != "items", items or reason != "sets"))
+        return replace(self, named=named_after(self.named, reason))
 
     def finish(self, tally: Counter[str]) -> str:
         self._check_counts(tally["listed"])

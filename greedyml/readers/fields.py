@@ -64,7 +64,9 @@ class Fields:
         return np.diff(self.row_ends, prepend=np.int32(0))
 
     def column(self, position: int) -> Cells:
-        return self.columns([position]).ravel()
+        cells = np.add(self.row_ends - self.widths, position, dtype=np.int64)
+        cells[self.widths <= position] = -1
+        return cells
 
     def columns(self, positions: Sequence[int] | NDArray[np.int64]) -> Cells:
         wanted = np.asarray(positions, np.int64)

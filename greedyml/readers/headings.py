@@ -20,7 +20,7 @@ _EDGES = [
     ("u", "v"),
     ("i", "j"),
     ("head", "tail"),
-    ("node|vertex", "neighbou?r"),
+    ("node|vertex|person|user", "neighbou?r|friend"),
 ]
 _MEMBERSHIPS = [(f"({owner}){_TAIL}", f"({_ITEM}){_TAIL}") for owner in (_SET, _OWNER)]
 _VALUES = "weights?|value|cost|price|score|count|rating|time(stamp)?|date|group|label|id|name"

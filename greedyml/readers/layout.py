@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,6 +19,7 @@ from .text import Block, Text
 Row = list[str]
 SAMPLE_ROWS = 1000
 SAMPLE_CHARS = 32_000
+_BYTES_PER_CHAR = 60  # every other character may start a Python string
 _MOST_TITLES = 10
 MISSING = {"", "na", "n/a", "null", "none", "?", "-"}
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -100,10 +101,23 @@ def first_rows(text: Text, dialect: Dialect, skip: int) -> list[Row]:
     return _sample(text, dialect, skip, max(skip, lines[-1][0]))[0] if lines else []
 
 
+def sampling_bytes(text: Text) -> int:
+    """What `find_layout` takes, which for a very wide table is more than a ledger's margin."""
+    return _BYTES_PER_CHAR * sum(len(line) for _, line in _first_lines(text, _COMMENT))
+
+
+def _clipped_lines(text: Text) -> Iterator[str]:
+    """The lines of the head, with only the start of one that dwarfs the others, as a hub's does."""
+    lengths = sorted(map(len, itertools.islice(text.lines(), 20))) or [0]
+    limit = max(SAMPLE_CHARS // 2, 20 * lengths[(len(lengths) - 1) // 2])
+    for line in text.lines():
+        yield line if '"' in line else line[:limit]
+
+
 def _first_lines(text: Text, comment: re.Pattern[str]) -> list[tuple[int, str]]:
     """Numbered lines that hold something, as many as a sample takes."""
     lines, n_chars = [], 0
-    for number, line in enumerate(text.lines(), 1):
+    for number, line in enumerate(_clipped_lines(text), 1):
         if line.strip(" \t,;\x1a") and not comment.match(line):
             lines.append((number, line))
             n_chars += len(line)
@@ -116,7 +130,7 @@ def _sample(
     text: Text, dialect: Dialect, skip: int, last: int
 ) -> tuple[list[Row], list[int], bool]:
     """The rows in lines `skip` + 1 to `last`, the lines they begin on, and whether that is all."""
-    lines = text.lines()
+    lines = _clipped_lines(text)
     joined = "".join(line + "\n" for line in itertools.islice(lines, skip, last))
     data = np.frombuffer(joined.encode() + b"\n", np.uint8)
     fields, used = dialect.split(Block(data, False, text, 0, skip))
@@ -130,7 +144,7 @@ def _sample(
 
 def _has_hashtags(text: Text) -> bool:
     """Whether names begin with # or %, so that such a line need not be a comment."""
-    lines = [line for line in itertools.islice(text.lines(), 200) if line.strip()]
+    lines = [line for line in itertools.islice(_clipped_lines(text), 200) if line.strip()]
     data = [line for line in lines if not _COMMENT.match(line)]
     if sum(bool(re.match(r"\W*\d", line)) for line in data) > len(data) / 2:
         return False

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import itertools
 import re
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 from ._scan import PairScanner
 from .base import PairReader, ReadOptions
@@ -22,8 +22,7 @@ _WORDS = (
 )
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     layout: str
     field: str
     symmetry: str

@@ -7,22 +7,22 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ._scan import INCOMPLETE, RowScanner
-from .base import Axis, PairReader, Pairs, ReadOptions
+from .base import PairReader, Pairs, ReadOptions
 from .fields import parse_integer
-from .scanning import Declaration, Defaults, counted, described, pair_bytes, scan
+from .scanning import Declaration, Declared, counted, described, scan
 from .streams import share
 from .table import Table
 from .text import Text
 
 SUFFIXES = (".graph", ".metis", ".mgraph", ".chaco")
 _HEADER = re.compile(r"\s*(\d{1,99})\s+(\d{1,99})(?:\s+0*([01]{1,3})(?:\s+(\d{1,4}))?)?\s*(%.*)?")
-_SAMPLE_IDS = 8000
+_SAMPLE_IDS = 4000
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     line: int
     n: int
     m: int
@@ -57,9 +57,11 @@ def resembles_metis(table: Table, header: Header) -> bool:
     arcs = {(u, v) for u, row in enumerate(rows, 1) for v in row if u != v and v <= len(rows)}
     mutual = sum((v, u) in arcs for u, v in arcs)
     in_range = len(rows) <= header.n and all(1 <= v <= header.n for v in ids)
-    if whole and header.n - 1 <= len(rows) <= header.n and len(ids) == 2 * header.m:
-        if (in_range and mutual == len(arcs)) or (len(rows) == header.n > 2 and not even):
-            return True
+    complete = whole and header.n - 1 <= len(rows) <= header.n and len(ids) == 2 * header.m
+    if complete and (
+        (in_range and rows and mutual == len(ids)) or (len(rows) == header.n > 2 and not even)
+    ):
+        return True
     if mutual >= 16 and mutual >= 0.9 * len(arcs):
         return True
     if mutual == len(arcs) > 0 and min(header.n, header.m) > 10**6 * max(ids):
@@ -96,24 +98,15 @@ def open_metis(table: Table, options: ReadOptions) -> PairReader:
 
 
 @dataclass(frozen=True)
-class Metis(Defaults):
+class Metis(Declared):
     objective: str
     header: Header
     declared: Declaration
     format = "metis"
 
     @property
-    def rows(self) -> Axis:
-        return self.declared.axis(0)
-
-    items = rows
-
-    @property
     def size_hint(self) -> int:
         return 2 * self.header.m
-
-    def buffer_bytes(self, block_bytes: int) -> int:
-        return self.declared.text.buffer_bytes(block_bytes) + pair_bytes(block_bytes)
 
     def read(self, part: int, parts: int, block_bytes: int, tally: Counter[str]) -> Iterator[Pairs]:
         header, text = self.header, self.declared.text

@@ -16,9 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _scan
-from .base import Axis, PairReader, Pairs
+from .base import PairReader, Pairs
 from .fields import Cells, Fields, is_number, parse_integer, shown
-from .scanning import Declaration, Defaults, described
+from .scanning import Declaration, Declared, described
 from .table import LARGEST_BLOCK, Table
 
 _CONVINCING_RECORDS = 5
@@ -78,20 +78,12 @@ def open_orlibrary(table: Table) -> PairReader:
 
 
 @dataclass(frozen=True)
-class OrLibrary(Defaults):
+class OrLibrary(Declared):
     table: Table
     declared: Declaration
     rail: bool
     format = "scp"
     objective = "cover"
-
-    @property
-    def rows(self) -> Axis:
-        return self.declared.axis(0)
-
-    @property
-    def items(self) -> Axis:
-        return self.declared.axis(1)
 
     @property
     def size_hint(self) -> int:

@@ -15,12 +15,13 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..ledger import Ledger
 from . import _cells, arrow, headings
-from .base import Axis, Names, PairReader, Pairs, ReadOptions, Reread
+from .base import Axis, Names, PairReader, Pairs, ReadOptions
 from .fields import LARGEST_ID
-from .scanning import Defaults
+from .scanning import Defaults, named_after, too_long
 from .streams import Input
 
-_BATCH_ROWS = 8192
+_BATCH_IDS = 8192
+_SKEW = 32  # how many times its expected size a batch of lists is allowed for
 _BYTES_PER_ID = 40  # in Arrow, and in the arrays made from it
 _Ids = NDArray[np.int64] | Names
 
@@ -67,7 +68,8 @@ def open_parquet_pairs(
             groups.append((source, group))
             chunks = arrow.chunks(file, group, columns)
             entries += max(chunk.num_values for chunk in chunks)
-            batch = max(batch, _batch_bytes(chunks, right in lists))
+            n_rows = file.metadata.row_group(group).num_rows
+            batch = max(batch, _batch_bytes(chunks, n_rows, right in lists))
         held = max(
             held, batch + arrow.page_bytes(source, file, columns) + arrow.metadata_bytes(source)
         )
@@ -90,8 +92,8 @@ def _choose_columns(
             )
         if wanted is None and "real" in lists.values():
             return None
-        ids = (n for n in names if kinds[n] in ("integer", "name") and headings.is_id_heading(n))
-        owner = options.id_column or next(ids, None)
+        owners = (n for n in names if kinds[n] in ("integer", "name") and headings.is_id_heading(n))
+        owner = options.id_column or next(owners, None)
         if wanted == "dominating" and owner is None:
             raise InputError(f"{name}: name the column of the vertices with --id-column")
         return owner, sets[0], wanted or "cover"
@@ -114,9 +116,10 @@ def _choose_columns(
     return ids[0], ids[1], wanted or "dominating"
 
 
-def _batch_bytes(chunks: Sequence[Any], lists: bool) -> int:
-    """The metadata does not say how uneven lists are, so one batch may hold a whole row group."""
-    n_ids = max(chunk.num_values for chunk in chunks) if lists else _BATCH_ROWS
+def _batch_bytes(chunks: Sequence[Any], n_rows: int, lists: bool) -> int:
+    """pyarrow reads whole rows, and the metadata gives only the mean length of lists."""
+    n_values = max(chunk.num_values for chunk in chunks)
+    n_ids = min(n_values, max(_BATCH_IDS, n_values // max(1, n_rows)) * (_SKEW if lists else 1))
     per_id = 0
     for chunk in chunks:
         per_id += _BYTES_PER_ID
@@ -178,10 +181,11 @@ class Parquet(Defaults):
             mine = sorted({group for owner, group in groups if owner == source})
             row = sum(file.metadata.row_group(group).num_rows for group in range(mine[0]))
             for group in mine:
+                n_values = max(chunk.num_values for chunk in arrow.chunks(file, group, columns))
+                n_rows = file.metadata.row_group(group).num_rows
+                step = max(1, _BATCH_IDS * n_rows // max(1, n_values))
                 with source.guarded():
-                    for batch in file.iter_batches(
-                        _BATCH_ROWS, [group], columns, use_threads=False
-                    ):
+                    for batch in file.iter_batches(step, [group], columns, use_threads=False):
                         yield source, row, batch
                         row += len(batch)
                 tally["bytes"] += source.disk_bytes // file.num_row_groups
@@ -209,12 +213,11 @@ class Parquet(Defaults):
             ends = starts + np.strings.str_len(digits).astype(np.int32)
             return _gather(digits.view(np.uint8), starts, ends, np.arange(len(digits)))
         if len(values) and max(int(values.max()), -int(values.min())) > LARGEST_ID:
-            raise Reread("both" if self.objective == "dominating" else ("sets", "items")[side])
+            raise too_long(self.objective, side)
         return values.astype(np.int64, copy=False)
 
     def retry(self, reason: str) -> PairReader:
-        sets, items = self.named
-        return replace(self, named=(sets or reason != "items", items or reason != "sets"))
+        return replace(self, named=named_after(self.named, reason))
 
     def finish(self, tally: Counter[str]) -> str:
         if self.left is None:

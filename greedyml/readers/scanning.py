@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from . import _scan
-from .base import Axis, Pairs, ReadOptions, Reader
+from .base import Axis, Pairs, Reader, ReadOptions, Reread
 from .fields import shown
 from .streams import Input, share
 from .table import Table
@@ -28,7 +28,9 @@ _UNQUESTIONED = 2**27
 class Defaults:
     """The answers of a reader that has no costs and whose head cannot mislead it."""
 
-    symmetric = False
+    @property
+    def symmetric(self) -> bool:
+        return False
 
     def costs(self) -> Iterator[NDArray[np.float64]] | None:
         return None
@@ -72,6 +74,16 @@ def counted(blocks: Iterable[Pairs], tally: Counter[str]) -> Iterator[Pairs]:
         left = pairs.left
         tally["listed"] += len(left if isinstance(left, np.ndarray) else left.ends)
         yield pairs
+
+
+def too_long(objective: str, side: int) -> Reread:
+    """An id is too long for an integer, so all ids of its kind are names."""
+    return Reread("vertices" if objective == "dominating" else ("sets", "items")[side])
+
+
+def named_after(named: tuple[bool, bool], reason: str) -> tuple[bool, bool]:
+    """Which sides are names after a `too_long`."""
+    return named[0] or reason != "items", named[1] or reason != "sets"
 
 
 def summary(title: str, table: Table, tally: Counter[str], *notes: str) -> str:
@@ -131,9 +143,6 @@ class Declaration:
         if cause := absurd_size(self.text.input, *self.shape, self.entries, self.entry_bytes):
             raise self.text.error(self.line, cause)
 
-    def axis(self, side: int) -> Axis:
-        return Axis("declared", self.shape[side], first_label=1)
-
     def blocks(
         self, part: int, parts: int, block_bytes: int, tally: Counter[str]
     ) -> Iterator[Block]:
@@ -170,8 +179,25 @@ def graph_objective(options: ReadOptions, name: str, shape: tuple[int, int]) -> 
     return options.objective or ("dominating" if shape[0] == shape[1] else "cover")
 
 
+class Declared(Defaults):
+    """A reader of one scanned text, whose header declares the sizes."""
+
+    declared: Declaration
+
+    @property
+    def rows(self) -> Axis:
+        return Axis("declared", self.declared.shape[0], first_label=1)
+
+    @property
+    def items(self) -> Axis:
+        return Axis("declared", self.declared.shape[1], first_label=1)
+
+    def buffer_bytes(self, block_bytes: int) -> int:
+        return self.declared.text.buffer_bytes(block_bytes) + pair_bytes(block_bytes)
+
+
 @dataclass(frozen=True)
-class DeclaredPairs(Defaults):
+class DeclaredPairs(Declared):
     """A header, then one pair a line: MatrixMarket, DIMACS and PACE."""
 
     format: str
@@ -183,15 +209,7 @@ class DeclaredPairs(Defaults):
     may_double: bool = False  # the header may count once what is listed in both directions
 
     @property
-    def rows(self) -> Axis:
-        return self.declared.axis(0)
-
-    @property
-    def items(self) -> Axis:
-        return self.declared.axis(1)
-
-    @property
-    def symmetric(self) -> bool:  # type: ignore[override]
+    def symmetric(self) -> bool:
         return self.both_ways and self.objective == "dominating"
 
     @property
@@ -203,8 +221,7 @@ class DeclaredPairs(Defaults):
         return self.declared.entries * (1 + self._mirrors)
 
     def buffer_bytes(self, block_bytes: int) -> int:
-        copies = 1 + 2 * self._mirrors
-        return self.declared.text.buffer_bytes(block_bytes) + copies * pair_bytes(block_bytes)
+        return super().buffer_bytes(block_bytes) + 2 * self._mirrors * pair_bytes(block_bytes)
 
     def read(self, part: int, parts: int, block_bytes: int, tally: Counter[str]) -> Iterator[Pairs]:
         blocks = self.declared.blocks(part, parts, block_bytes, tally)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 from ..errors import InputError
@@ -42,7 +43,20 @@ def table_format(table: Table, options: ReadOptions) -> str:
     _refuse_foreign(table)
     rows = [cells for row in table.sample if (cells := items_of(row))]
     kinds = [kind_of(column(table, j)[:200]) for j in range(min(table.width, 64))]
-    return _Evidence(table, options, rows, kinds).format()
+    format = _Evidence(table, options, rows, kinds).format()
+    if format in ("edges", "pairs") and kinds[:2] == ["name", "name"]:
+        _question_first_row(table, options)
+    return format
+
+
+def _question_first_row(table: Table, options: ReadOptions) -> None:
+    """Above names, unfamiliar headings show only by being the one pair that meets no other."""
+    if table.header is None and options.header is None and len(table.sample) > _ENOUGH_ROWS:
+        counts = Counter(cell for row in table.sample for cell in row[:2])
+        alone = [all(counts[cell] == 1 for cell in row[:2]) for row in table.sample]
+        if alone[0] and sum(alone) == 1 and not re.search(r"\d", "".join(table.sample[0][:2])):
+            cause = "this line may be a header. Pass --header to skip it, or --no-header to keep it"
+            raise table.text.error(table.skip + 1, cause)
 
 
 def _refuse_foreign(table: Table) -> None:
@@ -105,6 +119,9 @@ class _Evidence:
         widths = [len(row) for row in self.rows]
         if len(set(widths)) > 1 and not self.optional_extras():
             return self.ragged(widths)
+        if widths[0] == 1 and all(re.search(r"\w(::|->|:)\w", row[0]) for row in self.rows):
+            cause = "no known delimiter. Name it with --delimiter, or pass --format baskets"
+            raise self.table.text.error(self.table.skip + 1, cause)
         return "baskets" if widths[0] == 1 else self.even()
 
     def by_headings(self, header: tuple[str, ...]) -> str | None:
@@ -191,22 +208,25 @@ class _Evidence:
 
     def short_baskets(self) -> bool:
         """Whether a few columns without headings are all items, not a pair and its extras."""
-        if len(set(self.kinds) - {"empty"}) > 1 or self.attributes():
-            return False
         extras = [cell for row in self.rows for cell in row[2:]]
-        if self.said_to_be_baskets:
+        if self.said_to_be_baskets and "real" not in self.kinds:
             # Real transactions do not go on for long with exactly two items each.
             return bool(extras) or self.sets_wanted or len(self.rows) < _MANY_ROWS
-        if not extras or not (self.sets_wanted or self.distinct_items()):
+        if not extras or len(set(self.kinds) - {"empty"}) > 1 or self.attributes():
             return False
-        if self.sets_wanted and (self.ascending() or self.kinds[0] == "name"):
-            return True
+        named = self.kinds[0] == "name"
         if self.sets_wanted:
+            if named or self.ascending():
+                return True
             raise self.ambiguous("the columns have no headings", "pairs", "baskets")
         ends = {cell for row in self.rows for cell in row[:2]}
-        mingled = sum(cell in ends for cell in extras) > len(extras) / 4
-        sorted_items = mingled and self.ascending() and len(self.rows) >= _ENOUGH_ROWS
-        if self.kinds[0] == "name" or sorted_items:
+        mingled = sum(cell in ends for cell in extras) / len(extras)
+        if named:  # a third column of a few other words says what kind each edge is
+            alike = mingled > 0 or len(set(extras)) > len(extras) / 4
+        else:
+            patterned = self.ascending() or (self.table.width == _WIDEST_EDGE and mingled > 0.9)
+            alike = mingled > 0.25 and patterned and len(self.rows) >= _ENOUGH_ROWS
+        if alike and self.distinct_items():
             raise self.ambiguous("the columns are all alike", "edges", "baskets")
         return False
 

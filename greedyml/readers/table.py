@@ -12,7 +12,7 @@ import numpy as np
 from ..ledger import Ledger
 from ..sizes import KIB
 from .base import ReadOptions
-from .fields import Dialect, Fields
+from .fields import Fields
 from .layout import Layout, find_layout, first_rows, lines_above_data
 from .streams import Input, open_input, share
 from .text import Block, Text, block_size, open_text

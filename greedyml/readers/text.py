@@ -27,6 +27,7 @@ LARGEST_BLOCK = MIB  # more would only fall out of the cache
 HEAD_BYTES = 64 * KIB
 LONGEST_HEAD = 2 * MIB
 _OPEN_LINE_BYTES = 16 * KIB  # what the head keeps of a line that goes beyond it
+_WINDOW = 16 * KIB  # searched at a time for a place to cut
 _DECODING_BYTES = 12 * SMALLEST_BLOCK
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -94,8 +95,7 @@ class Text:
 
     def buffer_bytes(self, block_bytes: int) -> int:
         decoding = 0 if self.encoding is None and self.head.isascii() else _DECODING_BYTES
-        copies = 1 if self.head.endswith("\n") else 2  # cutting a long line copies the block
-        return copies * block_size(block_bytes) + PIECE + decoding + self.input.decoder_bytes
+        return block_size(block_bytes) + PIECE + decoding + self.input.decoder_bytes
 
     def blocks(
         self,
@@ -297,11 +297,12 @@ def _whole_lines(stream: IO[bytes], size: int, length: int | None) -> Iterator[N
 
 def _cut(data: NDArray[np.uint8]) -> int:
     """Where to end a block: after its last line, or else after a separator within a long one."""
-    for size in (4 * KIB, len(data)):
-        start = max(0, len(data) - size)
-        tail = data[start:].tobytes().rstrip(b"\r")  # an LF may follow these
-        if n := max(tail.rfind(b"\n"), tail.rfind(b"\r")) + 1:
-            return start + n
-    if n := max(map(tail.rfind, _SEPARATORS)) + 1:
-        return n
+    stop = len(data)
+    while stop > len(data) - 4 and data[stop - 1] == ord("\r"):  # an LF may follow
+        stop -= 1
+    for marks in (b"\r\n", _SEPARATORS):
+        for end in range(stop, 0, -_WINDOW):
+            start = max(0, end - _WINDOW)
+            if n := max(map(data[start:end].tobytes().rfind, marks)) + 1:
+                return start + n
     raise UnreadableError("the input", f"a word of over {len(data):,} bytes")
