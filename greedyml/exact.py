@@ -33,7 +33,8 @@ _FIRST_ROWS_PER_PICK = 4
 _GROWTH = 8  # the most that a pool grows from one round to the next
 
 
-class ExactSolution(NamedTuple):
+@dataclass(frozen=True)
+class ExactSolution:
     index: Index
     gains: NDArray[Any]
     rounds: int
@@ -327,7 +328,8 @@ def _admit(
 
     Each has room for the longest row, so all of them may be too much. The best then go first.
     """
-    senders, total = {}, Size(0, 0)
+    senders: dict[int, Size] = {}
+    total = Size(0, 0)
     for rank in sorted(range(len(offers)), key=lambda r: _order(offers[r].best), reverse=True):
         size = offers[rank].size
         grown = Size(total.rows + size.rows, total.words + size.words)

@@ -102,6 +102,7 @@ def test_costs_from_python(costs, context):
         ("costs", "", "has no cost for element 1"),
         ("groups", "1,a\n2,b\n1,b\n", "line 3: element 1 was given another group"),
         ("groups", "1,a\n2,nan\n", "line 2: the group is NaN"),
+        ("groups", "id,team\none,a\n2,b\n", "line 2: the data has no element 'one'"),
         ("groups", "1\n2\n", "line 1: no group"),
         ("groups", "label,group\n", "gives no groups"),
         ("per_group", "a,1\nb,1\nc,1\n", "line 3: the data has no group 'c'"),

@@ -159,7 +159,7 @@ def object_entries(table: Any, subject: Subject) -> Entries:
     def blocks() -> Iterator[Block]:
         value_blocks = _slices(() if values is None else values)
         for first, block in zip(itertools.count(0, BLOCK_ROWS), _slices(labels)):
-            cells = next(value_blocks, [])
+            cells: Any = next(value_blocks, [])
             cells = _numbers(cells, first, place) if subject.has_numbers else _listed(cells)
             if (row := _first_collection(block)) is not None:
                 raise InputError(f"{place(first + row)}: this is a collection, not a label")

@@ -79,13 +79,13 @@ def _rows_above_data(table: Table, subject: Subject) -> int:
     """Titles and the header. A misspelt label in the first row must not pass for either."""
     rows = table.sample[: _TOP_ROWS + 1]
     known = _known(subject, [row[0] for row in rows])
-    n_above = 0
-    for number, (row, below) in enumerate(itertools.zip_longest(rows, rows[1:], fillvalue=[]), 1):
-        if _is_header(row, below, subject, known[number - 1]):
-            n_above = number
+    n_above, headed = 0, False
+    for number, (row, below) in enumerate(itertools.pairwise([*rows, []]), 1):
+        if _is_header(row, [] if headed else below, subject, known[number - 1]):
+            n_above, headed = number, True
         elif known[number - 1] or is_number(row[0]):
             break
-        elif below and _is_title(row, subject, table.delimiter):
+        elif below and not headed and _is_title(row, subject, table.delimiter):
             n_above = number
     return n_above
 

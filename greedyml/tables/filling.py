@@ -144,5 +144,5 @@ def read_weights(context: Context, source: Source, weights: Any) -> NDArray[np.f
     with context.ledger.reserve("the weights", info.items):
         n_unlisted = np.count_nonzero(column < 0)
     if n_unlisted:
-        context.progress.note(f"{name} leaves out {n_unlisted:,} of {info.items:,}; each weighs 1")
+        context.progress.note(f"{n_unlisted:,} items are not in {name}; each weighs 1")
     return np.abs(column, out=column)
