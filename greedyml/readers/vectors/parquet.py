@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...context import Context
-from ...errors import InputError
+from ...errors import InputError, MemoryLimitError
 from ...sizes import MIB
 from .. import arrow
 from ..base import Names, ReadOptions, Vectors
@@ -23,9 +23,10 @@ from .choice import Choice, Kind, choose, is_nameless
 from .matrix import Blocks
 
 # Arrow holds a page of each column that it reads. Beyond this, columns take turns.
-_PAGES_BYTES = 32 * MIB
+_PAGES_BYTES = 12 * MIB
+_BLOCKS_BYTES = 24 * MIB  # what follows the pages in a job, so that a suggested limit is enough
 _MOST_BATCH_ROWS = 8192
-_BYTES_PER_VALUE = 40  # levels, decoded values and their copies, for two batches
+_BYTES_PER_VALUE = 28  # levels, decoded values and their copies, for two batches
 _BYTES_PER_ID = 400
 _DTYPES = {"halffloat": "float16", "float": "float32"}  # where Arrow's name is not NumPy's
 _FLOAT = np.dtype(np.float32)
@@ -186,8 +187,11 @@ def open_parquet_vectors(
             own = _row_groups(source, file)
             held = arrow.page_bytes(source, file, set(vector))
             if own and not width:
-                with ledger.reserve(f"Reading {source.name}", held):
-                    width = _list_width(file, own, vector)
+                try:
+                    with ledger.reserve(f"Reading {source.name}", held):
+                        width = _list_width(file, own, vector)
+                except MemoryLimitError as error:
+                    raise MemoryLimitError(error.cause, error.needed + _BLOCKS_BYTES) from None
         groups, pages = groups + own, max(pages, held)
     if not groups or not width:
         raise InputError(f"{first.name} holds no rows of numbers")
