@@ -72,7 +72,7 @@ class Vectors(NamedTuple):
 
 
 class Reread(Exception):
-    """The start of the file misled detection: say, a name turned up among integer ids.
+    """The start of the file misled detection: say, an id is too long for an integer.
 
     Every rank then starts again with `reader.retry(reason)`.
     """
@@ -85,9 +85,16 @@ class Reread(Exception):
 class Reader(Protocol):
     """An input whose format is known. Opening it reads no more than its head."""
 
-    format: str  # as --format names it
-    objective: str
-    size_hint: int  # about how many pairs, or vector entries, there are
+    @property
+    def format(self) -> str:
+        """As --format names it."""
+
+    @property
+    def objective(self) -> str: ...
+
+    @property
+    def size_hint(self) -> int:
+        """About how many pairs, or vector entries, there are."""
 
     def buffer_bytes(self, block_bytes: int) -> int:
         """The most that one `read` holds, decompressor and yielded block included."""
@@ -104,9 +111,15 @@ class Reader(Protocol):
 class PairReader(Reader, Protocol):
     """For `dominating` both sides are vertices and share one numbering, left before right."""
 
-    rows: Axis
-    items: Axis
-    symmetric: bool  # the format says that each pair stands for both directions
+    @property
+    def rows(self) -> Axis: ...
+
+    @property
+    def items(self) -> Axis: ...
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether the format says that each pair stands for both directions."""
 
     def read(self, part: int, parts: int, block_bytes: int, tally: Counter[str]) -> Iterator[Pairs]:
         """One of `parts` consecutive stretches of the input, about `block_bytes` at a time.
@@ -120,9 +133,14 @@ class PairReader(Reader, Protocol):
 
 
 class VectorReader(Reader, Protocol):
-    width: int
-    image_shape: Sequence[int] | None
-    labelled: Literal["row", "integer", "named"]
+    @property
+    def width(self) -> int: ...
+
+    @property
+    def image_shape(self) -> Sequence[int] | None: ...
+
+    @property
+    def labelled(self) -> Literal["row", "integer", "named"]: ...
 
     def read(
         self, part: int, parts: int, block_bytes: int, tally: Counter[str]
