@@ -24,9 +24,10 @@ from matplotlib.patches import FancyBboxPatch
 from matplotlib.ticker import MaxNLocator, NullLocator
 from numpy.typing import NDArray
 
+from ..accumulate import Record
 from ..sizes import GIB, MIB, format_size
 from ..tree import Tree
-from .run import Memory, Node, Run
+from .run import Memory, Run
 from .text import Markup, brief, counted, duration, number, spread, tag
 
 # Stand-ins that `_svg` swaps for the style sheet's colours, so that charts follow dark mode.
@@ -167,7 +168,7 @@ def memory_chart(memory: Memory) -> Markup:
     return _svg(axes, "Predicted and measured memory of each rank against the limit")
 
 
-def tree_chart(tree: Tree, levels: Sequence[Sequence[Node]]) -> Markup:
+def tree_chart(tree: Tree, levels: Sequence[Sequence[Record]]) -> Markup:
     """A row of boxes a level, or one band where they would be too small. The unit is the point."""
     figure = Figure()
     axes = figure.add_axes((0, 0, 1, 1))
@@ -214,7 +215,7 @@ def tree_chart(tree: Tree, levels: Sequence[Sequence[Node]]) -> Markup:
     return Markup(_TIP.sub(lambda match: "<g>" + tag("title", tips[int(match[1])]), svg))
 
 
-def _caption(nodes: Sequence[Node], width: float, height: float) -> list[str]:
+def _caption(nodes: Sequence[Record], width: float, height: float) -> list[str]:
     """As much as fits in a box."""
     if len(nodes) > 1:
         return [f"{len(nodes):,} nodes, value {spread([node.value for node in nodes], number)}"]
@@ -226,13 +227,13 @@ def _caption(nodes: Sequence[Node], width: float, height: float) -> list[str]:
     return [value, f"{brief(node.rows)} rows{size}", duration(node.seconds)]
 
 
-def _describe(nodes: Sequence[Node]) -> str:
+def _describe(nodes: Sequence[Record]) -> str:
     ranks = spread([node.rank for node in nodes], number)
     figures = ", ".join(f"{name} {text}" for name, text in node_figures(nodes).items())
     return f"{counted(len(nodes), 'node')} from leaf {nodes[0].node:,}, rank {ranks}: {figures}"
 
 
-def node_figures(nodes: Sequence[Node]) -> dict[str, str]:
+def node_figures(nodes: Sequence[Record]) -> dict[str, str]:
     """Each figure of a node, or its range over several."""
     return {
         "rows read": spread([node.rows for node in nodes], number),

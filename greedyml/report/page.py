@@ -7,9 +7,10 @@ from itertools import chain, islice
 
 import numpy as np
 
+from ..accumulate import Record
 from ..sizes import format_size
 from . import charts
-from .run import Depth, Node, Run
+from .run import Depth, Run
 from .text import Markup, bar, brief, clipped, counted, duration, number, percent, table, tag
 
 MOST_LISTED_NODES = 2048
@@ -165,7 +166,7 @@ def _tree(run: Run) -> str:
     return _section("Accumulation tree", lead, chart, by_level, every if tree.leaves > 1 else "")
 
 
-def _ranges(nodes: list[Node]) -> list[str]:
+def _ranges(nodes: list[Record]) -> list[str]:
     return list(charts.node_figures(nodes).values())
 
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ..accumulate import Record
 from ..errors import InputError
 from ..result import FORMAT_VERSION
 from ..tree import Tree
@@ -24,17 +25,6 @@ _REQUIRED = ("format_version", "objective", "elements", "selected", "gains", "va
 _WAY_OUT = "Give a .json or .h5 file that greedyml-auto wrote with -o"
 
 T = TypeVar("T")
-
-
-class Node(NamedTuple):
-    level: int
-    node: int
-    rank: int
-    rows: int
-    bytes: int
-    picks: int
-    value: float
-    seconds: float
 
 
 class Depth(NamedTuple):
@@ -73,7 +63,7 @@ class Run:
     cluster_sizes: list[float]
     images: list[NDArray[np.uint8]]
     tree: Tree | None
-    levels: list[list[Node]]  # from the leaves up
+    levels: list[list[Record]]  # from the leaves up
     rounds: float | None
     plan: list[Depth]
     forced: bool
@@ -202,10 +192,13 @@ def _tree(shape: dict[str, Any]) -> Tree:
     return tree
 
 
-def _levels(columns: dict[str, Any], tree: Tree) -> list[list[Node]]:
-    levels: list[list[Node]] = [[] for _ in range(tree.levels + 1)]
-    for *counts, value, seconds in zip(*(columns[name] for name in Node._fields), strict=True):
-        node = Node._make([*map(_count, counts), _number(value), _number(seconds)])
+def _levels(columns: dict[str, Any], tree: Tree) -> list[list[Record]]:
+    levels: list[list[Record]] = [[] for _ in range(tree.levels + 1)]
+    checked = (
+        map(_number if name in ("value", "seconds") else _count, columns[name])
+        for name in Record._fields
+    )
+    for node in map(Record._make, zip(*checked, strict=True)):
         if node.node not in tree.nodes(min(node.level, len(levels))):
             raise ValueError(node)
         levels[node.level].append(node)
