@@ -194,6 +194,8 @@ BANNER = "%%MatrixMarket matrix coordinate real general\n"
         ('from,to\na,b\n"c,d\n', "line 3: a quote is never closed"),
         ("1 2 3\n4\n5 six 7\n", "line 3: 'six'"),
         ("1 2\n2 3\nthis is not an edge\n3 4\n", "line 3: 'this'"),
+        ("1,2\n#N/A,3\n4,5\n", "line 2: '#N/A'"),
+        ("a,b\nn/a,2\n2,3\n4,5\n", "line 2: 'n/a'"),
         ("1::2\n2::3\n", "--delimiter"),
         ("1 2 3\n4\n5 -1\n", "line 3: item -1"),
         ("% sym unweighted\n% 3 3 3\n1 2\n2 3\n", "line 2: .* declares 3 edges, but 2"),

@@ -48,7 +48,7 @@ SAMPLES = [
 PIECES = [
     *(bytes([byte]) for byte in b"\n\r \t,;:\"'#%@-+.e019\x00\x1a\xff"),
     *(b"9" * n for n in (7, 8, 15, 16, 18, 19, 20, 40)),
-    *(b"\r\n", b'""', b"\xef\xbb\xbf", b"e+99999999999", b"4294967296"),
+    *(b"\r\n", b'""', b"\xef\xbb\xbf", b"e+99999999999", b"4294967296", b"#N/A", b"#REF!"),
 ]
 
 

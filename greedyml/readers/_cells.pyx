@@ -6,7 +6,7 @@ from libc.string cimport memchr
 
 from ._lex cimport (
     END_OF_DATA, END_OF_LINE, MORE_CELLS, NOT_INTEGER, OPEN_QUOTE, Cell, Dialect, is_blank,
-    read_cell, read_float, read_integer, skip_padding,
+    is_failed_formula, read_cell, read_float, read_integer, skip_padding,
 )
 
 
@@ -74,7 +74,7 @@ def split(
             p = skip_padding(used, end, dialect)
             if not continued and p + 1 < end and (p[0] == c"#" or p[0] == c"%") and (
                 not hashtags or is_blank(p[1]) or p[1] == c"\n" or p[1] == p[0]
-            ):
+            ) and not is_failed_formula(p, end):
                 p = <const uint8_t*>memchr(p, c"\n", end - p)
                 if not p:
                     break

@@ -17,6 +17,7 @@ cdef extern from "lex.h" nogil:
         int ending
 
     bint is_blank(uint8_t c)
+    bint is_failed_formula(const uint8_t* p, const uint8_t* end)
     const uint8_t* skip_padding(const uint8_t* p, const uint8_t* end, Dialect dialect)
     const uint8_t* read_cell(const uint8_t* p, const uint8_t* end, Dialect dialect, Cell* cell)
     int short_digits(const uint8_t* p, int64_t* value)

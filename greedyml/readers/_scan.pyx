@@ -11,8 +11,8 @@ from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memchr
 
 from ._lex cimport (
-    END_OF_LINE, MORE_CELLS, OPEN_QUOTE, SHORT_DIGITS_REACH, Cell, Dialect, read_cell, read_float,
-    read_integer, short_digits, skip_padding,
+    END_OF_LINE, MORE_CELLS, OPEN_QUOTE, SHORT_DIGITS_REACH, Cell, Dialect, is_failed_formula,
+    read_cell, read_float, read_integer, short_digits, skip_padding,
 )
 
 # The faults. The first two are also what read_integer returns.
@@ -50,6 +50,10 @@ cdef class Scanner:
     ) noexcept nogil:
         self.fault, self.fault_stop = fault, stop - self.base
         return start
+
+    @cython.final
+    cdef bint opens_comment(self, const uint8_t* p, const uint8_t* end) noexcept nogil:
+        return self.is_comment[p[0]] and not is_failed_formula(p, end)
 
     @cython.final
     cdef const uint8_t* skip_line(self, const uint8_t* p, const uint8_t* end) noexcept nogil:
@@ -150,7 +154,7 @@ cdef class PairScanner(Scanner):
             p = skip_padding(p + 1, end, self.dialect)
         if p == end or p[0] == c"\n":
             return p + (p < end)
-        if self.is_comment[line[0]]:
+        if self.opens_comment(line, end):
             p = self.skip_line(p, end)
             return p + (p < end)
         p = line
@@ -231,7 +235,7 @@ cdef class RowScanner(Scanner):
                     p = skip_padding(p, end, self.dialect)
                     if p == end:
                         break
-                    self.commented = self.is_comment[p[0]]
+                    self.commented = self.opens_comment(p, end)
                 p = self.skip_line(p, end)
                 if p < end:
                     self.row += not self.commented
@@ -287,7 +291,7 @@ cdef class RowScanner(Scanner):
                 self.row += 1
             self.field, self.commented = 0, False
             return p + 1
-        if self.is_comment[p[0]] and (self.field == 0 or p[0] == c"#" or p[0] == c"%"):
+        if self.opens_comment(p, end) and (self.field == 0 or p[0] == c"#" or p[0] == c"%"):
             self.skipping = self.commented = True
             return p
         p = read_cell(p, end, self.dialect, &cell)

@@ -21,7 +21,7 @@ from .streams import Input
 
 _IMPORT_BYTES = 38 * MIB
 _FIRST_USE_BYTES = 10 * MIB  # code that is paged in once reading starts
-_WORK_BYTES = 36 * MIB
+_WORK_BYTES = 56 * MIB
 _FOOTER_FACTOR = 12  # of the parsed metadata to its bytes in the file
 _READ_BYTES = 256 * KIB
 # A page header in Thrift's compact form starts with its type, then its two sizes, as varints.
@@ -37,7 +37,10 @@ def open_parquet(source: Input, ledger: Ledger) -> Any:
             os.environ["ARROW_DEFAULT_MEMORY_POOL"] = "system"
         ledger.widen_margin(_FIRST_USE_BYTES)
         if ledger.free < _IMPORT_BYTES:  # what reading takes is only known after the import
-            ledger.require(f"Reading {source.name} with pyarrow", _IMPORT_BYTES + _WORK_BYTES)
+            ledger.require(
+                f"Reading {source.name} with pyarrow",
+                _IMPORT_BYTES + _WORK_BYTES + metadata_bytes(source),
+            )
         try:
             with ledger.loading("Loading pyarrow", _IMPORT_BYTES):
                 import pyarrow.parquet  # noqa: F401

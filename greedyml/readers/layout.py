@@ -21,10 +21,10 @@ SAMPLE_ROWS = 1000
 SAMPLE_CHARS = 32_000
 _BYTES_PER_CHAR = 60  # every other character may start a Python string
 _MOST_TITLES = 10
-MISSING = {"", "na", "n/a", "null", "none", "?", "-"}
+MISSING = {"", "na", "n/a", "#n/a", "null", "none", "?", "-"}
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _SEP_LINE = re.compile(r'\s*"?sep=(.)"?[,;\s]*', re.IGNORECASE)
-_COMMENT = re.compile(r"\s*([#%]|@(CONVERTED|ITEM|ATTRIBUTE))")
+_COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]{3,6}[!?])([#%]|@(CONVERTED|ITEM|ATTRIBUTE))")
 _SPACED_COMMENT = re.compile(r"\s*([#%])(\s|$|\1)")
 _TWO_NUMBERS = re.compile(r"\s*[+-]?\d[\d.]*(,\d+)?[ \t]+[+-]?[\d.]+(,\d+)?([ \t:]|$)")
 
@@ -197,7 +197,8 @@ def _delimiter(lines: Sequence[str], quote: str, blanks: bool) -> str:
 
 
 def _starts_with_word(row: Row) -> bool:
-    return not is_number(row[0].partition(":")[0])  # SPMF has a colon after its items
+    first = next((cell for cell in row if cell.lower() not in MISSING), "")
+    return not is_number(first.partition(":")[0])  # SPMF has a colon after its items
 
 
 def _count_titles(rows: list[Row], lines: list[int], dialect: Dialect) -> int:

@@ -4,7 +4,6 @@
 
 #include <math.h>
 #include <stdint.h>
-#include <stdlib.h>
 #include <string.h>
 
 #define LARGEST_ID 1000000000000000000ULL
@@ -40,6 +39,15 @@ static inline int is_blank(uint8_t c) {
 static inline const uint8_t *skip_padding(const uint8_t *p, const uint8_t *end, Dialect dialect) {
     while (p < end && is_blank(*p) && (*p != dialect.delimiter || *p == ' ')) p++;
     return p;
+}
+
+/* #N/A, #REF! and their like, which spreadsheets write for a failed formula, open no comment. */
+static inline int is_failed_formula(const uint8_t *p, const uint8_t *end) {
+    const uint8_t *q = p + 1;
+    if (*p != '#') return 0;
+    if (end - p >= 4 && !memcmp(p, "#N/A", 4)) return 1;
+    while (q < end && ((*q >= 'A' && *q <= 'Z') || *q == '/' || *q == '0')) q++;
+    return q < end && q - p >= 4 && q - p <= 7 && (*q == '!' || *q == '?');
 }
 
 static inline int ends_cell(uint8_t c, Dialect dialect) {
