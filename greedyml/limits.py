@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from .sizes import KIB, MIB, format_size
+from .sizes import KIB, MIB, format_size, parse_size
 
 if TYPE_CHECKING:
     from .parallel.protocol import Communicator
@@ -36,7 +37,8 @@ def default_limit(
     comm: Communicator, env: Mapping[str, str] = os.environ, root: Path = Path("/")
 ) -> Limit:
     """This rank's limit when none is given. Collective."""
-    pools = [*_slurm(env), *_cgroups(root), _available(root)]
+    asked = comm.share(_ask_slurm(env) if comm.rank == 0 else None)[0]
+    pools = [*_slurm({**env, **asked}), *_cgroups(root), _available(root)]
     mine = [os.uname().nodename, [pool.key for pool in pools]]
     neighbours = [keys for host, keys in comm.share(mine) if host == mine[0]]
     return min(_share(pool, sum(pool.key in keys for keys in neighbours)) for pool in pools)
@@ -59,6 +61,23 @@ def _slurm(env: Mapping[str, str]) -> Iterator[_Pool]:
     for mebibytes in (number("SLURM_MEM_PER_NODE"), number("SLURM_MEM_PER_CPU") * cpus):
         if mebibytes:
             yield _Pool("slurm", mebibytes * MIB, "the Slurm allocation")
+
+
+def _ask_slurm(env: Mapping[str, str]) -> dict[str, str]:
+    """The memory variables that srun leaves out when it makes the allocation itself."""
+    is_task = "SLURM_JOB_ID" in env and "SLURMD_NODENAME" in env
+    if not is_task or "SLURM_MEM_PER_NODE" in env or "SLURM_MEM_PER_CPU" in env:
+        return {}
+    import subprocess
+
+    with suppress(OSError, subprocess.SubprocessError):
+        command = ["scontrol", "show", "job", env["SLURM_JOB_ID"]]
+        job = subprocess.run(
+            command, env=env, stdin=subprocess.DEVNULL, capture_output=True, timeout=10
+        ).stdout.decode(errors="replace")
+        if size := re.search(r"MinMemory(Node|CPU)=([1-9][\d.]*[MGT])", job):
+            return {f"SLURM_MEM_PER_{size[1].upper()}": str(parse_size(size[2]) // MIB)}
+    return {}
 
 
 def _cgroups(root: Path) -> Iterator[_Pool]:

@@ -54,6 +54,17 @@ def test_slurm(tmp_path, env, each, source):
 
 
 @pytest.mark.parametrize(
+    ("field", "each"),
+    [("MinMemoryNode=4000M", 1800), ("MinMemoryCPU=1G", 1843), ("MinMemoryNode=0", 4500)],
+)
+def test_slurm_is_asked_when_it_sets_no_variable(tmp_path, field, each):
+    (tmp_path / "scontrol").write_text(f"#!/bin/sh\necho JobId=$3 {field} MinTmpDiskNode=0\n")
+    (tmp_path / "scontrol").chmod(0o755)
+    task = {"SLURM_JOB_ID": "7", "SLURMD_NODENAME": "node", "SLURM_CPUS_ON_NODE": "4"}
+    assert limit_of(machine(tmp_path), 2, PATH=str(tmp_path), **task)[0] == each
+
+
+@pytest.mark.parametrize(
     ("group", "mount", "files"),
     [
         ("0::/a/b", V2.format("/"), {"a/b/memory.max": "max", "a/memory.max": 1000 * MIB}),
