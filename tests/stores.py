@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from unittest.mock import patch
 
 import numpy as np
@@ -25,7 +26,7 @@ def as_ids(values, named):
 
 class Fake:
     format = "fake"
-    size_hint = 2**30
+    size_hint = 2**24
 
     def buffer_bytes(self, block_bytes):
         return 0
@@ -124,7 +125,7 @@ def build(reader, path, ranks=1, options=None, **keywords):
 def lists(rows):
     """From each element to its words."""
     offsets = rows.offsets.tolist()
-    words = [rows.data[a:b].tolist() for a, b in zip(offsets, offsets[1:], strict=False)]
+    words = [rows.data[a:b].tolist() for a, b in pairwise(offsets)]
     return dict(zip(rows.index.tolist(), words, strict=True))
 
 

@@ -1,3 +1,4 @@
+import fcntl
 import os
 from pathlib import Path
 
@@ -63,6 +64,13 @@ def test_scan_covers_everything_once_in_bounded_pieces(store, blocks, parts, max
             assert len(piece) == 1 or piece.size.n_bytes <= max_bytes
             seen += lists(piece).items()
     assert sorted(seen) == sorted(lists(store.load(0, 1, 0)).items())
+
+
+def test_a_leaf_with_more_words_than_narrow_offsets_reach(store, monkeypatch):
+    narrow = lists(store.load(1, 4, SEED))
+    monkeypatch.setattr("greedyml.rows.NARROW_WORDS", 10)
+    rows = store.load(1, 4, SEED)
+    assert (rows.offsets.dtype, lists(rows)) == (np.uint64, narrow)
 
 
 def test_statistics(store):
@@ -131,8 +139,6 @@ def test_ids_in_row_order_are_found_again(tmp_path):
 
 
 def test_reading_needs_no_locks_and_writes_nothing(tmp_path, monkeypatch):
-    import fcntl
-
     monkeypatch.setenv("HDF5_USE_FILE_LOCKING", "TRUE")
     first, _ = build(random_graph(), tmp_path / "s", shards=2)
     stamps = {path: path.stat().st_mtime_ns for path in [first.path, *first.path.iterdir()]}

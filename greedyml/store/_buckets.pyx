@@ -106,11 +106,11 @@ cdef class BucketWriter:
 
     cdef void _flush(self, Py_ssize_t bucket, bint last) noexcept nogil:
         cdef uint8_t* chunk = &self._buffers[bucket, 0]
-        cdef int64_t step, done = 0, filled = self._filled[bucket]
+        cdef int64_t step, done = 0, filled = self._filled[bucket], place = self._places[bucket]
         (<int64_t*>chunk)[0] = 0 if last else self._file_end
         (<int64_t*>chunk)[1] = filled - HEADER
         while done < filled and not self._error:
-            step = pwrite(self._descriptor, chunk + done, filled - done, self._places[bucket] + done)
+            step = pwrite(self._descriptor, chunk + done, filled - done, place + done)
             if step >= 0:
                 done += step
             elif errno != EINTR:
@@ -135,7 +135,13 @@ cdef class RowSplitter:
     def __init__(self):
         self._previous = ~(<uint64_t>0)
 
-    def split(self, const uint64_t[::1] keys, uint32_t[::1] index, uint32_t[::1] lengths, uint32_t[::1] items):
+    def split(
+        self,
+        const uint64_t[::1] keys,
+        uint32_t[::1] index,
+        uint32_t[::1] lengths,
+        uint32_t[::1] items,
+    ):
         """Returns the numbers of rows that ended and of items. `items` may overlay `keys`.
 
         No branch depends on the data: every key is written, and only the counts say what stays.

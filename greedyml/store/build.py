@@ -17,6 +17,7 @@ from ..errors import GreedyMLError, InputError
 from ..parallel.protocol import cores_per_rank
 from ..readers.base import ReadOptions, Reread
 from ..sizes import KIB, MIB
+from .epochs import room_for_ids
 from .format import MOST_SHARDS
 from .manifest import write_manifest
 from .sets import build_sets
@@ -24,7 +25,7 @@ from .spill import LEAST_CHUNK
 from .staging import staged
 from .steps import DEFAULT_MOST_SHARDS, Build
 from .team import BLOCK_BUFFERS, Team, on_first_rank, together
-from .vectors import build_vectors, least_room
+from .vectors import build_vectors, row_bytes
 
 # The code of HDF5, of sorting and of threads that a build pages in.
 _LIBRARY_BYTES = 2 * MIB
@@ -71,8 +72,7 @@ def build_store(
 def _form_team(context: Context, spill: Path, reader: Any, shards: int | None) -> tuple[Team, int]:
     """The same threads and room on every rank, and the size of the blocks to read."""
     comm, ledger = context.comm, context.ledger
-    least = _LEAST_ROOM + 4 * LEAST_CHUNK * max(0, (shards or 0) - DEFAULT_MOST_SHARDS)
-    least = max(least + least_room(getattr(reader, "width", 0)), reader.buffer_bytes(_LEAST_BLOCK))
+    least = _least_room(reader, shards or 0)
     together(comm, lambda: ledger.require("sharding", _LIBRARY_BYTES + BLOCK_BUFFERS + least))
     free = ledger.free - _LIBRARY_BYTES
     fitting = free // (BLOCK_BUFFERS + max(least, _THREAD_ROOM))
@@ -86,9 +86,21 @@ def _form_team(context: Context, spill: Path, reader: Any, shards: int | None) -
     return Team(context, spill, threads, room), block_bytes
 
 
+def _least_room(reader: Any, shards: int) -> int:
+    """A room in which every step runs, so that a refusal comes before the work."""
+    if width := getattr(reader, "width", 0):
+        kinds = [reader.labelled]
+    else:
+        kinds = [reader.rows.kind, reader.items.kind]
+    n_ids = reader.size_hint // (width or 1) * sum(kind in ("integer", "named") for kind in kinds)
+    # The manifest's table and the buckets' buffers grow with the shards.
+    dealing = _LEAST_ROOM + 4 * LEAST_CHUNK * max(0, shards - DEFAULT_MOST_SHARDS)
+    return max(reader.buffer_bytes(_LEAST_BLOCK), room_for_ids(n_ids), dealing + row_bytes(width))
+
+
 @contextmanager
 def _spill(context: Context, staging: Path) -> Iterator[Path]:
-    """Collective: a directory that all ranks see, in rank 0's scratch space or else in `staging`."""
+    """Collective: a directory that all ranks see: in rank 0's scratch, or else in `staging`."""
     comm = context.comm
 
     def make(path: Path) -> str:

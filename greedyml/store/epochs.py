@@ -12,7 +12,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from functools import partial
 from itertools import chain, groupby, islice
+from math import isqrt
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -22,7 +24,7 @@ from numpy.typing import NDArray
 from ..columns import FileColumn
 from ..readers.base import Names
 from ..rows import Index
-from ..sizes import MIB
+from ..sizes import KIB, MIB
 from ._numbering import Dictionary, spread_names
 from .format import Data
 from .ids import BLOCK_IDS, BLOCK_TEXT, Numbering, Seen, check_count, in_blocks, replay_names
@@ -34,6 +36,8 @@ from .team import Team
 _ENTRY_BYTES = 36
 # Dictionaries of this size stay mostly in the cache.
 _BUCKET_BYTES = 16 * MIB
+# With less for each epoch, a merge spends its time on system calls.
+_EPOCH_SHARE = 16 * KIB
 
 
 class Epoch(NamedTuple):
@@ -43,6 +47,15 @@ class Epoch(NamedTuple):
     text_bytes: int
 
 
+def room_for_ids(count: int) -> int:
+    """The room in which so many ids are numbered at a fair pace.
+
+    They make up to count * entry_bytes / room epochs, and each needs a share of the room in turn.
+    """
+    entry_bytes = _ENTRY_BYTES + 32  # with an ample name
+    return isqrt(count * entry_bytes * _EPOCH_SHARE)
+
+
 def number_sparse(team: Team, name: str, seen: Sequence[Seen]) -> Numbering:
     """Collective: number integers in ascending order."""
     capacity = min(team.room // _ENTRY_BYTES, max(part.ids for part in seen))
@@ -50,14 +63,11 @@ def number_sparse(team: Team, name: str, seen: Sequence[Seen]) -> Numbering:
     def task(worker: int) -> list[Epoch]:
         blocks = (ids.astype(np.int64, copy=False) for ids in replay(team.path(name, worker)))
         with _Runs(team, name, worker) as runs:
-            return _cut_epochs(
-                team,
-                name,
-                worker,
-                blocks,
-                Dictionary(capacity, 0),
-                lambda d: runs.add(d.integers()),
-            )
+
+            def close(dictionary: Dictionary) -> None:
+                runs.add(dictionary.integers())
+
+            return _cut_epochs(team, name, worker, blocks, Dictionary(capacity, 0), close)
 
     epochs = _flatten(team.share("numbering", capacity * _ENTRY_BYTES, task))
     count = _rank_entries(team, name, epochs)
@@ -87,9 +97,9 @@ def number_names(team: Team, name: str, seen: Sequence[Seen]) -> Numbering:
     epochs = _flatten(team.share("numbering", capacity * _ENTRY_BYTES + text_bytes, task))
     firsts = _find_firsts(team, name, epochs, total.high)
     most = max(epoch.entries for epoch in epochs)
-    new_bytes = team.share(
-        "numbering", 24 * most, lambda w: _sort_firsts(team, name, epochs, firsts, w)
-    )
+    sort = partial(_sort_firsts, team, name, epochs, firsts)
+    new_bytes = team.share("numbering", 24 * most, sort)  # two epochs' keys, and one's order
+    firsts.remove()
     count = _rank_entries(team, name, epochs)
 
     def new_names() -> Iterator[Names]:
@@ -160,9 +170,10 @@ def _find_firsts(team: Team, name: str, epochs: list[Epoch], longest: int) -> Bu
     """A bucket for each epoch, with pairs of an entry and the first entry of the same name."""
     n_entries = sum(epoch.entries for epoch in epochs)
     n_text = sum(epoch.text_bytes for epoch in epochs)
+    total = _ENTRY_BYTES * n_entries + n_text
     # Buckets come out uneven, so they are planned at half of the room that is left for them.
-    planned = min(team.room // 3, _BUCKET_BYTES)
-    count = team.size * ((_ENTRY_BYTES * n_entries + n_text) // (planned * team.size) + 1)
+    planned = min(team.room // 3, max(_BUCKET_BYTES, total // 1024))
+    count = team.size * (total // (planned * team.size) + 1)
     heads = Buckets(team, f"{name}-heads", count, 16 * n_entries, team.room // 2)
     texts = Buckets(team, f"{name}-texts", count, n_text, team.room // 2)
     firsts = Buckets(team, f"{name}-firsts", len(epochs), 16 * n_entries, team.room // 3)
@@ -197,7 +208,7 @@ def _find_firsts(team: Team, name: str, epochs: list[Epoch], longest: int) -> Bu
                     pairs[:, 1] = first[numbers]
                     put_rows(writer, (pairs[:, 0] >> 32).astype(np.uint32), pairs)
 
-    team.run("numbering", firsts.n_bytes + 40 * capacity + text_bytes, meet)
+    team.run("numbering", firsts.n_bytes + (_ENTRY_BYTES + 4) * capacity + text_bytes, meet)
     heads.remove()
     texts.remove()
     return firsts
@@ -251,7 +262,7 @@ def _rank_entries(team: Team, name: str, epochs: list[Epoch]) -> int:
     """Write the distinct values of all runs, and each run's ranks among them. Returns how many."""
     runs = _columns(team, f"{name}-runs", np.int64, epochs)
     ranks = _columns(team, f"{name}-ranks", np.uint32, epochs)
-    room = merge_bytes(team.room, 8 * sum(map(len, runs)))
+    room = merge_bytes(team.room, runs)
 
     def task(worker: int) -> int:
         count = 0

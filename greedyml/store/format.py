@@ -79,7 +79,7 @@ def open_hdf5(path: Path, file: BinaryIO) -> Iterator[tuple[h5py.File, dict[str,
     """An open file of a store whose version we can read, and its attributes."""
     try:
         with h5py.File(file, "r") as hdf5:
-            attributes = {name: _plain(value) for name, value in hdf5.attrs.items()}
+            attributes: dict[str, Any] = {name: _plain(value) for name, value in hdf5.attrs.items()}
             if attributes.get("format") != FORMAT:
                 raise damaged(path, "is not a file of a greedyml store")
             if (version := attributes["format_version"]) > FORMAT_VERSION:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +22,7 @@ from .shard import write_shard
 from .spill import BucketReader, Buckets, Spool, merge, merge_bytes, replay
 from .statistics import Statistics
 from .steps import Build, counted
+from .team import Team
 
 # A key, and at most an index and a length; its item takes the key's place.
 _KEY_BYTES = 16
@@ -51,7 +51,7 @@ def build_sets(build: Build, reader: PairReader) -> tuple[Contents, str]:
     capacity = min(int(n_keys.max()), team.room // _KEY_BYTES)
 
     def write(worker: int, numbers: Iterable[int], statistics: Statistics) -> Iterator[Any]:
-        sorter = _ShardSorter(capacity, statistics, team.path("sorting", worker))
+        sorter = _ShardSorter(team, worker, capacity, statistics)
         for shard in numbers:
             datasets = sorter.datasets(dealt.buckets.reader(shard), int(n_keys[shard]))
             yield write_shard(build.directory, build.store_id, shard, *datasets)
@@ -138,48 +138,50 @@ def _read(build: Build, reader: PairReader, graph: bool) -> tuple[list[Numbering
 class _ShardSorter:
     """Makes a shard's datasets of its keys: in memory if they fit, else through sorted runs."""
 
-    def __init__(self, capacity: int, statistics: Statistics, path: Path) -> None:
+    def __init__(self, team: Team, worker: int, capacity: int, statistics: Statistics) -> None:
         self.splitter = RowSplitter()
-        self._capacity, self._statistics, self._path = capacity, statistics, path
+        self._team, self._worker = team, worker
+        self._capacity, self._statistics = capacity, statistics
         self._keys = np.empty(capacity, np.uint64)
 
     def datasets(self, bucket: BucketReader, count: int) -> tuple[Data, Data, Data]:
         """They are valid until the next call."""
-        if count <= self._capacity:
-            keys = bucket.fill(self._keys[:count])
-            keys.sort()
-            index, lengths, items = self._split(keys)
-            narrow = Data(_narrowest(lengths.max(initial=0)), lengths.shape, _in_steps(lengths))
-            return Data.of(index), narrow, Data.of(items)
+        if count > self._capacity:
+            return self._merged(self._runs(bucket, count))
+        keys = bucket.fill(self._keys[:count])
+        keys.sort()
+        index, lengths, items = self._split(keys)
+        narrow = Data(_narrowest(lengths.max(initial=0)), lengths.shape, _in_steps(lengths))
+        return Data.of(index), narrow, Data.of(items)
 
-        paths = [self._path.with_name(f"{part}-{self._path.name}") for part in "ilw"]
+    def _runs(self, bucket: BucketReader, count: int) -> list[FileColumn]:
+        runs, path = [], self._team.path("shard-runs", self._worker)
+        with open(path, "wb") as file:
+            for start in self._team.each(self._worker, range(0, count, self._capacity)):
+                keys = bucket.fill(self._keys[: count - start])
+                keys.sort()
+                file.write(keys.data)
+                runs.append(FileColumn(path, np.uint64, len(keys), 8 * start))
+        return runs
+
+    def _merged(self, runs: list[FileColumn]) -> tuple[Data, Data, Data]:
+        """A dataset's size must be known before it is written, so the rows wait in spools."""
+        paths = [self._team.path(f"shard-{part}", self._worker) for part in range(3)]
+        room = merge_bytes(self._keys.nbytes, runs)
         rows = words = longest = 0
-        with ExitStack() as stack:
-            spools = [stack.enter_context(Spool(path)) for path in paths]
-            for keys, _ in merge(
-                self._runs(bucket, count), merge_bytes(8 * self._capacity, 8 * count)
-            ):
+        with Spool(paths[0]) as indices, Spool(paths[1]) as sizes, Spool(paths[2]) as data:
+            for keys, _ in self._team.each(self._worker, merge(runs, room)):
                 index, lengths, items = self._split(keys)
-                for spool, array in zip(spools, (index, lengths, items), strict=True):
-                    spool.add(array)
+                indices.add(index)
+                sizes.add(lengths)
+                data.add(items)
                 rows, words = rows + len(index), words + len(items)
                 longest = lengths.max(initial=longest)
-        self._path.unlink()
         return (
             Data(np.uint32, (rows,), replay(paths[0])),
             Data(_narrowest(longest), (rows,), replay(paths[1])),
             Data(np.uint32, (words,), replay(paths[2])),
         )
-
-    def _runs(self, bucket: BucketReader, count: int) -> list[FileColumn]:
-        runs = []
-        with open(self._path, "wb") as file:
-            for start in range(0, count, self._capacity):
-                keys = bucket.fill(self._keys[: count - start])
-                keys.sort()
-                file.write(keys.data)
-                runs.append(FileColumn(self._path, np.uint64, len(keys), 8 * start))
-        return runs
 
     def _split(self, keys: NDArray[np.uint64]) -> tuple[Index, Index, Index]:
         index, lengths = np.empty((2, len(keys)), np.uint32)

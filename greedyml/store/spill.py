@@ -144,9 +144,9 @@ class Taken(NamedTuple):
     values: NDArray[Any]
 
 
-def merge_bytes(room: int, total_bytes: int) -> int:
+def merge_bytes(room: int, runs: Sequence[FileColumn]) -> int:
     """What `merge` has use for."""
-    return min(room, 8 * total_bytes, 32 * MIB)
+    return min(room, 2 * MIB * len(runs))
 
 
 def merge(runs: Sequence[FileColumn], room: int) -> Iterator[tuple[NDArray[Any], list[Taken]]]:

@@ -32,6 +32,10 @@ def staged(comm: Communicator, destination: Path, force: bool) -> Iterator[Path]
             sweep(target.parent)
             _recover(target)
             _is_replaced(destination, force)
+            if os.path.ismount(target):
+                raise OSError(errno.EBUSY, "a store cannot take the place of a mount point")
+            if target.exists() and not os.access(target, os.W_OK):
+                raise OSError(errno.EACCES, "it is read-only")
             staging.mkdir()
         except OSError as error:
             raise InputError(
@@ -67,7 +71,7 @@ def staged(comm: Communicator, destination: Path, force: bool) -> Iterator[Path]
 
 
 def _hidden(target: Path, suffix: str) -> Path:
-    return target.with_name(f".{target.name[:40]}.{suffix}")
+    return target.parent / f".{target.name[:40]}.{suffix}"
 
 
 def _aside(target: Path) -> Path:

@@ -45,8 +45,8 @@ class Build:
 
         Returns every worker's result and number of rows, and what the reader has to say.
         """
-        team, tallies = self.team, {}
-        shown = 0
+        team, shown = self.team, 0
+        tallies: dict[int, Counter[str]] = {}
 
         def blocks(worker: int) -> Iterator[Any]:
             nonlocal shown

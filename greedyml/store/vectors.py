@@ -23,12 +23,10 @@ from .statistics import Statistics
 from .steps import Build, counted
 from .tape import leaf_of
 
-__all__ = ["build_vectors", "least_room", "normalize"]
-
 _BLOCK_WORDS = 2**17
 
 
-def least_room(width: int) -> int:
+def row_bytes(width: int) -> int:
     """What rows that are longer than a block take on their way."""
     return 2 * 4 * width
 
@@ -53,7 +51,7 @@ def build_vectors(build: Build, reader: VectorReader) -> tuple[Contents, str]:
     *firsts, n = accumulate((part.ids for part in seen), initial=0)
     shards = build.shard_count(check_count(n), n * width)
     labels = _labels(build, reader.labelled, seen, rows)
-    room = (team.room - least_room(width)) // 2
+    room = (team.room - row_bytes(width)) // 2
     index_buckets = Buckets(team, "index", shards, 4 * n, room)
     row_buckets = Buckets(team, "rows", shards, 4 * n * width, room)
 
@@ -72,7 +70,7 @@ def build_vectors(build: Build, reader: VectorReader) -> tuple[Contents, str]:
         return digest % 2**64
 
     team.context.progress.stage("dealing", seen[0].ids)
-    n_bytes = least_room(width) + index_buckets.n_bytes + row_buckets.n_bytes
+    n_bytes = row_bytes(width) + index_buckets.n_bytes + row_buckets.n_bytes
     digest = sum(team.share("dealing rows to shards", n_bytes, deal))
     counts = (index_buckets.sizes() // 4).tolist()
 
