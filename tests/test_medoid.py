@@ -186,6 +186,14 @@ def test_copies_are_never_picked_and_the_first_stands_for_them(leaves):
     assert picks.max() < 30
 
 
+@pytest.mark.parametrize("scoring", SCORINGS)
+def test_empty_leaves_and_parents_do_no_harm(scoring):
+    options = {"leaves": 16, "branching": 2, "scoring": scoring}
+    result = greedyml.select(HARD["far from the origin"], 5, **options)
+    assert result.selected == [1, 2, 0]
+    assert result.gains == pytest.approx([30001 / 3, 2 / 3, 1 / 3], rel=1e-12)
+
+
 def test_every_vector_path_gives_the_same_bits():
     points, answers = blobs(4, 203, 37), []
     for most in (0, 1, 2):

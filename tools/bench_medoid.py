@@ -2,7 +2,8 @@
 
     python -m tools.bench_medoid [--images FILE] [--only whole|peers]
 
-Every contender is a fresh process on all cores. Peers come from the `bench` extra.
+Every contender is a fresh process on all cores, which must be idle.
+Peers come from the `bench` extra.
 """
 
 from __future__ import annotations
@@ -10,11 +11,12 @@ from __future__ import annotations
 import argparse
 import gzip
 import json
+import math
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
@@ -57,20 +59,19 @@ def load_images(path: Path, count: int | None = None) -> Points:
     return points
 
 
-def whole_data(images: Path = IMAGES, cap: float = 600) -> list[Row]:
+def whole_data(images: Path = IMAGES, cap: float = 600) -> Iterator[Row]:
     """The full GEMM, then whole `greedyml auto` processes on a store of all the images."""
-    rows = [_contend("full GEMM", images, None, cap)]
+    yield _contend("full GEMM", images, None, cap)
     with tempfile.TemporaryDirectory() as directory:
         store = greedyml.shard(images, Path(directory, "images.store"), normalize=True)
         for flags in ("512MB", "512MB --leaves 32 --branching 2", "128MB"):
-            rows.append(_command(store, ["--mem", *flags.split()], cap))
-    return rows
+            yield _command(store, ["--mem", *flags.split()], cap)
 
 
-def beside_peers(images: Path = IMAGES, cap: float = 120) -> list[Row]:
+def beside_peers(images: Path = IMAGES, cap: float = 120) -> Iterator[Row]:
     """The first images as an array in memory. Distances are timed, and imports are not."""
-    names = ("greedyml", "apricot", "submodlib", "FasterPAM")
-    return [_contend(name, images, PEER_POINTS, cap) for name in names]
+    for name in ("greedyml", "apricot", "submodlib", "FasterPAM"):
+        yield _contend(name, images, PEER_POINTS, cap)
 
 
 def _full_gemm(points: Points) -> list[int]:
@@ -166,10 +167,11 @@ def _child(arguments: list[object], cap: float) -> Run | str:
     return run
 
 
-def _show(rows: list[Row]) -> None:
+def _show(rows: Iterator[Row]) -> None:
     """Times are also given as multiples of the first row's."""
-    unit = rows[0].seconds or float("nan")
+    unit = None
     for name, seconds, peak, value, note in rows:
+        unit = unit or seconds or math.nan
         figures = f"{seconds:7.2f} s {seconds / unit:7.3f} x" if seconds else ""
         memory, worth = format_size(peak) if peak else "", f"{value:.5f}" if value else ""
         print(f"{name:48}{figures:20}{memory:>11}{worth:>9}  {note}", flush=True)

@@ -31,6 +31,7 @@ METRICS = ("euclidean", "sqeuclidean", "cosine")
 PHANTOMS = ("zero", "far")
 SCORINGS = ("sample", "local", "added")
 
+_ADDED = 1000
 # Plain greedy is quick on up to this many points.
 _ONE_LEAF = 12_000
 _SMALLEST_LEAF = 2048
@@ -59,20 +60,22 @@ class Medoid:
         metric: str = "euclidean",
         phantom: str = "zero",
         scoring: str = "sample",
-        added: int = 1000,
+        added: int | None = None,
         assignments: Path | None = None,
         most_picks: int = 1,
     ) -> None:
         self._settings: dict[str, Any] = {"metric": metric, "phantom": phantom, "scoring": scoring}
-        _check(source, self._settings, added)
+        _check(source, self._settings)
         self._context, self._source, self._seed = context, source, seed
         self._assignments = None if assignments is None else Path(assignments)
         self._elements, width = source.info.elements, source.info.items
         self._space = Space(width, metric)
         self._sampled = sample_size(self._elements, most_picks) if scoring == "sample" else 0
         if scoring == "added":
-            self._settings["added"] = added
-            self._sampled = min(added, self._elements)
+            self._settings["added"] = _ADDED if added is None else added
+            self._sampled = min(self._settings["added"], self._elements)
+        elif added is not None:
+            context.progress.note("--added has no effect without --scoring added")
         allowance = _STORED_SAMPLE_BYTES if hasattr(source, "path") else _ARRAY_SAMPLE_BYTES
         self._sample_in_memory = 4 * width * self._sampled <= allowance
         self._sample: Sample | None = None
@@ -179,11 +182,9 @@ class Medoid:
         return self._fetch_bytes(n_selected, work)
 
 
-def _check(source: Source, settings: dict[str, Any], added: int) -> None:
+def _check(source: Source, settings: dict[str, Any]) -> None:
     if source.info.objective != "medoid" or not source.info.items:
         raise InputError("medoid needs vectors with at least one column")
     for (name, value), choices in zip(settings.items(), (METRICS, PHANTOMS, SCORINGS), strict=True):
         if value not in choices:
             raise InputError(f"--{name} {value} is unknown: choose from {', '.join(choices)}")
-    if added < 0:
-        raise InputError(f"--added is a number of points, and cannot be {added}")
