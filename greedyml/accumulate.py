@@ -24,7 +24,7 @@ from .tree import Tree, leaves_of, owner
 
 
 class Solution(NamedTuple):
-    index: Index
+    elements: Index
     gains: NDArray[Any]
 
 
@@ -179,7 +179,10 @@ class Accumulation:
         if not is_root:
             record = self.shelf.recover(name)
         elif self.checkpoint and (saved := self.checkpoint.load(name)):
-            self.root, record = Solution(saved["index"], saved["gains"]), saved["record"].tolist()
+            self.root, record = (
+                Solution(saved["elements"], saved["gains"]),
+                saved["record"].tolist(),
+            )
         if record is not None:
             self.records.append(Record._make(record)._replace(rank=self.context.comm.rank))
             self.recovered += 1

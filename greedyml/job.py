@@ -177,7 +177,7 @@ class Job:
     def _broadcast(self, solution: Solution | None) -> Solution:
         """Rank 0's solution, on every rank."""
         comm = self.context.comm
-        n, dtype = comm.share(solution and (len(solution.index), solution.gains.dtype.str))[0]
+        n, dtype = comm.share(solution and (len(solution.elements), solution.gains.dtype.str))[0]
         n_selected = n + len(self.problem.constraint.included)
         self.context.ledger.hold("the answer", self._answer_bytes(n_selected))
         solution = solution or Solution(np.empty(n, np.uint32), np.empty(n, dtype))

@@ -74,7 +74,7 @@ class Planner:
         Returns a verdict for each depth tried, the choice last. A depth that was rejected shows
         its narrowest tree. If even the last verdict does not fit, no tree does.
         """
-        verdicts = []
+        verdicts: list[Verdict] = []
         widest_first = (Tree(leaves, branching) for branching in range(leaves, 1, -1))
         for _, trees in groupby(widest_first, key=lambda tree: tree.levels):
             for tree in trees:

@@ -92,7 +92,7 @@ def from_incidence(
                 "a dense matrix for cover must hold only 0 and 1, one column an item. "
                 "Give rows of item ids as a list of sets"
             )
-    with ledger.reserve("the matrix's entries", 16 * np.count_nonzero(array)):
+    with ledger.reserve("the matrix's entries", 16 * int(np.count_nonzero(array))):
         left, right = np.nonzero(array)
         return from_pairs(ledger, left, right, array.shape, kind, directed, *labels)
 
@@ -111,12 +111,12 @@ def from_pairs(
     sides = [(left, right), (right, left)] if kind != "cover" and not directed else [(left, right)]
     n_keys = len(sides) * len(left)
     with ledger.reserve("sorting the entries", 18 * n_keys + 24 * n_rows):
-        keys = np.empty((len(sides), len(left), 2), "<u4")
-        for side, (rows, items) in zip(keys, sides, strict=True):
-            side[:, 1], side[:, 0] = rows, items
-        keys = keys.view("<u8").reshape(-1)
-        keys.sort()
+        keys: NDArray[np.uint64] = np.empty(n_keys, "<u8")  # the row above the item
         halves = keys.view("<u4").reshape(-1, 2)
+        for side, (rows, items) in enumerate(sides):
+            part = slice(side * len(left), (side + 1) * len(left))
+            halves[part, 1], halves[part, 0] = rows, items
+        keys.sort()
         if n_keys and (halves[-1, 1] >= n_rows or halves[:, 0].max() >= n_items):
             raise InputError(f"the matrix has an entry outside its shape {shape}")
         keep = np.ones(n_keys, bool)
