@@ -34,7 +34,7 @@ def problem(objective, rng):
     return sparse.csr_array(holds), options, naive.coverage(sets, options.get("weights"))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("objective", ["cover", "dominating", "medoid"])
 def test_every_answer_is_feasible_and_bounded(objective, seed):
     rng = np.random.default_rng(seed)

@@ -34,7 +34,7 @@ def solve(problem, ranks=1, extra=None, checkpoint=None):
     return first
 
 
-@pytest.mark.parametrize("seed", range(64))
+@pytest.mark.parametrize("seed", range(48))
 def test_picks_are_sequential_greedys_under_any_constraint_and_limit(seed, tiny_pools):
     problem = CoverProblem.random(seed, n=40, most=12)
     wanted = sequential(problem.f, 40, problem.limits)

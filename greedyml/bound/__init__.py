@@ -18,8 +18,8 @@ from ..source import Source
 from .dual import GROUPS_IGNORED, dual_bound, dual_bytes
 from .packing import Knapsack, Offer, Packing, Quotas, block_bytes
 
-# A bound this close to the value is not worth more passes over the data.
-_CLOSE_ENOUGH = 1e-4
+# A bound this close to the value is not worth more passes, the less so over many entries.
+_CLOSE_ENOUGH, _CLOSE_ENOUGH_IF_LARGE, _LARGE = 1e-4, 1e-3, 10**7
 
 
 def least_bytes(
@@ -63,7 +63,8 @@ def upper_bound(
         return math.floor(bound * allowance) if counts else bound * allowance
 
     def good_enough(bound: float) -> bool:
-        return rounded(bound) <= value * (1 + _CLOSE_ENOUGH)
+        gap = _CLOSE_ENOUGH if info.entries < _LARGE else _CLOSE_ENOUGH_IF_LARGE
+        return rounded(bound) <= value * (1 + gap)
 
     if not isinstance(objective, Coverage):
         return rounded(bound)

@@ -49,6 +49,7 @@ def build_constraint(
     if budget is not None:
         prices = source.costs if costs is None else _read_costs(context, source, costs, constraint)
         constraint = replace(constraint, costs=prices, budget=float(budget))
+    context.ledger.measure_runtime()  # Python keeps some of the memory that names were read into
     n_caps = 0 if constraint.caps is None else len(constraint.caps)
     with context.ledger.reserve("the constraint", block_bytes(n) + Knapsack.N_BYTES + 8 * n_caps):
         constraint = _tightened(context, constraint, n)

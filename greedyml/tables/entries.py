@@ -72,7 +72,7 @@ class Batch(NamedTuple):
 
 def found_batches(ledger: Ledger, entries: Entries, subject: Subject) -> Iterator[Batch]:
     """The entries, with each label turned into its index."""
-    arrays = (entries.by_index or subject.numbered) and subject.value != "group"
+    arrays = entries.by_index or subject.numbered
     entry_bytes = _ARRAY_ENTRY_BYTES if arrays else _OBJECT_ENTRY_BYTES + 2 * subject.labels.longest
     affordable = (ledger.free - entries.buffer_bytes) // (4 * entry_bytes)
     n_rows = max(1, min(subject.count // _LOOKUPS, affordable))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -100,19 +101,21 @@ def new_members(
         yield index[np.sort(np.unique(index, return_index=True)[1])]
 
 
-def hold_one_of(context: Context, tag: str, n_bytes: int, most: int) -> None:
-    """Hold one of up to `most` such things. A refusal asks for enough for all of them."""
+@contextmanager
+def growing_by(most_bytes: int) -> Iterator[None]:
+    """Around one of a series of reservations: a refusal asks for enough for all of them."""
     try:
-        context.ledger.hold(tag, n_bytes)
+        yield
     except MemoryLimitError as error:
-        raise MemoryLimitError(error.cause, context.ledger.used + most * n_bytes) from None
+        raise MemoryLimitError(error.cause, error.needed + most_bytes) from None
 
 
 def collect(context: Context, blocks: Iterator[Index], tag: str, elements: int) -> Index:
     """Blocks of distinct elements end to end, held in the ledger from now on."""
     kept = [np.empty(0, np.uint32)]
-    for block in filter(len, blocks):
-        hold_one_of(context, tag, block.nbytes, 2 * elements // len(block))
+    for block in blocks:
+        with growing_by(8 * elements):
+            context.ledger.hold(tag, block.nbytes)
         kept.append(block)
     with context.ledger.reserve(tag, sum(block.nbytes for block in kept)):
         return np.concatenate(kept)
@@ -128,7 +131,9 @@ def read_selection(context: Context, source: Source, labels: Any) -> Index:
     entries = open_entries(context, labels, subject)
     seen = new_column(context, "selection", np.uint8, subject.count, 0)
     members = new_members(context, seen, entries, subject, 1)
-    return collect(context, members, "the selection", subject.count)
+    selection = collect(context, members, "the selection", subject.count)
+    context.ledger.measure_runtime()
+    return selection
 
 
 def read_weights(context: Context, source: Source, weights: Any) -> NDArray[np.float64]:
@@ -139,6 +144,7 @@ def read_weights(context: Context, source: Source, weights: Any) -> NDArray[np.f
     context.ledger.hold("the weights", 8 * info.items)
     column = np.full(info.items, -1.0)
     name, n_entries = fill_numbers(context, column, weights, subject)
+    context.ledger.measure_runtime()
     if info.items and not n_entries:
         raise InputError(f"{name} gives no weights. Give one `label,weight` a line")
     with context.ledger.reserve("the weights", info.items):

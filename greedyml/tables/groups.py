@@ -6,7 +6,9 @@ import itertools
 import numbers
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +18,8 @@ from ..context import Context
 from ..errors import InputError
 from ..rows import Index
 from ..source import Source
-from .entries import Batch, Entries, Subject, found_batches
-from .filling import Values, elements, fill_numbers, hold_one_of, new_column, open_entries, store
+from .entries import BLOCK_ROWS, Block, Entries, Subject, found_batches
+from .filling import Values, elements, fill_numbers, growing_by, new_column, open_entries, store
 
 NO_GROUP = 0
 UNLIMITED = 2**32
@@ -54,35 +56,50 @@ def read_groups(
     subject, names = elements(source, "groups", "group"), _Names()
     entries = open_entries(context, groups, subject)
     column = new_column(context, "groups", np.uint32, subject.count, NO_GROUP)
-    for batch in found_batches(context.ledger, entries, subject):
-        numbered = batch._replace(values=_number(context, names, entries, batch, subject.count))
-        store(column, entries, subject, numbered, NO_GROUP)
-    if subject.count and not names.numbers:
-        raise InputError(f"{entries.name} gives no groups. Give one `label,group` a line")
-    context.ledger.hold("the caps", 8 * len(names.numbers))
-    caps = np.full(len(names.numbers) + 1, UNLIMITED, np.int64)
-    caps[1:] = _read_caps(context, names, per_group) if cap is None else min(cap, UNLIMITED)
+    with ExitStack() as held:
+
+        def reserve(n_names: int, text_bytes: int) -> None:
+            n_bytes = _NAME_BYTES * n_names + text_bytes
+            with growing_by(subject.count * n_bytes // max(n_names, 1)):
+                held.enter_context(context.ledger.reserve("the groups' names", n_bytes))
+
+        reserve(min(entries.about, 2 * BLOCK_ROWS), 0)  # those of a block, new or not
+        numbered = replace(entries, blocks=_numbered(names, entries, reserve))
+        for batch in found_batches(context.ledger, numbered, subject):
+            store(column, entries, subject, batch, NO_GROUP)
+        if subject.count and not names.numbers:
+            raise InputError(f"{entries.name} gives no groups. Give one `label,group` a line")
+        context.ledger.hold("the caps", 8 * len(names.numbers))
+        caps = np.full(len(names.numbers) + 1, UNLIMITED, np.int64)
+        caps[1:] = _read_caps(context, names, per_group) if cap is None else min(cap, UNLIMITED)
     return column, caps
 
 
-def _number(context: Context, names: _Names, entries: Entries, batch: Batch, most: int) -> Index:
-    """The numbers of up to `most` groups. Only a batch's distinct ones are looked at in turn."""
-    groups = list(batch.values)
-    try:
-        distinct = dict.fromkeys(groups, NO_GROUP)
-    except TypeError:
-        raise InputError(f"{entries.name}: an element has one group, not a list of them") from None
-    for group in distinct:
-        name = _name(group)
-        if name.lower() in ("nan", "<na>", "nat"):
-            row = next(i for i, other in enumerate(groups) if other is group)
-            cause = "the group is NaN. Give a group, or leave the element out"
-            raise entries.error(batch.first + row, cause)
-        if name and name not in names.numbers:
-            hold_one_of(context, "the groups' names", _NAME_BYTES + len(name), most)
-            names.numbers[name] = len(names.numbers) + 1
-        distinct[group] = names.numbers.get(name, NO_GROUP)
-    return np.fromiter(map(distinct.__getitem__, groups), np.uint32, len(groups))
+def _numbered(
+    names: _Names, entries: Entries, reserve: Callable[[int, int], None]
+) -> Iterator[Block]:
+    """Blocks with numbers for groups. Only a block's distinct ones are looked at in turn."""
+    first = 0
+    for labels, groups in entries.blocks:
+        try:
+            distinct = dict.fromkeys(groups, NO_GROUP)
+        except TypeError:
+            raise InputError(f"{entries.name}: give an element one group, not a list") from None
+        new = []
+        for group in distinct:
+            name = _name(group)
+            if name.lower() in ("nan", "<na>", "nat"):
+                row = next(i for i, other in enumerate(groups) if other is group)
+                cause = "the group is NaN. Give a group, or leave the element out"
+                raise entries.error(first + row, cause)
+            if name and name not in names.numbers:
+                new.append(name)
+                names.numbers[name] = len(names.numbers) + 1
+            distinct[group] = names.numbers.get(name, NO_GROUP)
+        if new:
+            reserve(len(new), sum(map(len, new)))
+        yield Block(labels, np.fromiter(map(distinct.__getitem__, groups), np.uint32, len(groups)))
+        first += len(groups)
 
 
 def _one_cap(per_group: Any) -> int | None:
