@@ -89,6 +89,7 @@ class Accumulation:
         problem = self.problem
         scorer = problem.objective.scorer(rows, problem.picks(rows.size), place, room)
         runs = [scorer.greedy(rules) for rules in problem.constraint.runs(rows.index)]
+        self.context.ledger.sample()
         evaluations = sum(run.evaluations for run in runs)
         best = max(runs, key=lambda run: run.value)
         del runs

@@ -135,9 +135,13 @@ class Ledger:
         try:
             yield
         finally:
+            self.sample()
             self.reserved -= n_bytes
-            if self.guest and n_bytes >= MIB:
-                self._sampled_peak = max(self._sampled_peak, resident_bytes())
+
+    def sample(self) -> None:
+        """Call this where much is allocated, so that a guest's `peak` sees it."""
+        if self.guest and self.reserved >= MIB:
+            self._sampled_peak = max(self._sampled_peak, resident_bytes())
 
     def peak(self) -> int:
         """The measured peak. A guest below its host's earlier peak has only samples to go by."""
