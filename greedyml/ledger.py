@@ -92,7 +92,8 @@ class Ledger:
 
     def settle(self) -> None:
         """A phase is over: from here on its measured peak counts, not what it had reserved."""
-        self.high_water = self.peak()
+        # The kernel's count of resident pages is approximate, so it may read a little higher later.
+        self.high_water = min(self.limit, self.peak() + MIB)
         self.measure_runtime()
 
     def widen_margin(self, n_bytes: int) -> None:

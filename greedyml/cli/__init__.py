@@ -32,6 +32,9 @@ def shard() -> int:
 
 
 def _run(shortcut: str | None, arguments: Sequence[str]) -> int:
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # the caller closed it
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
     try:
         args = parse(shortcut, arguments)
     except UsageExit as usage:
