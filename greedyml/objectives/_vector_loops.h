@@ -14,18 +14,18 @@ enum { PORTABLE, AVX2, AVX512 };
 #define INLINE static inline __attribute__((always_inline))
 
 /* The sum over i < n of TERM, an expression in i. */
-#define RETURN_SUM(n, TERM)                                   \
-    double lanes[LANES] = {0}, total = 0;                     \
-    size_t first = 0;                                         \
-    for (; first + LANES <= (n); first += LANES) {            \
-        _Pragma("GCC unroll 1")                               \
-        for (size_t lane = 0; lane < LANES; lane++) {         \
-            size_t i = first + lane;                          \
-            lanes[lane] += (TERM);                            \
-        }                                                     \
-    }                                                         \
-    for (size_t i = first; i < (n); i++) total += (TERM);     \
-    if (first)                                                \
+#define RETURN_SUM(n, TERM)                                               \
+    double lanes[LANES] = {0}, total = 0;                                 \
+    size_t first = 0;                                                     \
+    for (; first + LANES <= (n); first += LANES) {                        \
+        _Pragma("GCC unroll 1")                                           \
+        for (size_t lane = 0; lane < LANES; lane++) {                     \
+            size_t i = first + lane;                                      \
+            lanes[lane] += (TERM);                                        \
+        }                                                                 \
+    }                                                                     \
+    for (size_t i = first; i < (n); i++) total += (TERM);                 \
+    if (first)                                                            \
         for (size_t lane = 0; lane < LANES; lane++) total += lanes[lane]; \
     return total
 
@@ -98,12 +98,12 @@ static inline int choose_path(int most) {
     return path = widest_path() < most ? widest_path() : most;
 }
 
-#define DISPATCH(type, name, parameters, arguments)                                            \
-    TARGET("avx512f") static inline type name##_avx512 parameters { return name##_loop arguments; } \
-    TARGET("avx2") static inline type name##_avx2 parameters { return name##_loop arguments; } \
+#define DISPATCH(type, name, parameters, call)                                                 \
+    TARGET("avx512f") static inline type name##_avx512 parameters { return name##_loop call; } \
+    TARGET("avx2") static inline type name##_avx2 parameters { return name##_loop call; }      \
     static inline type name parameters {                                                       \
-        if (path == AVX512) return name##_avx512 arguments;                                    \
-        return path == AVX2 ? name##_avx2 arguments : name##_loop arguments;                   \
+        if (path == AVX512) return name##_avx512 call;                                         \
+        return path == AVX2 ? name##_avx2 call : name##_loop call;                             \
     }
 
 DISPATCH(double, gap, (const float *a, double fa, const float *b, double fb, size_t n),
