@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import argparse
 import tempfile
-import time
+import timeit
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
@@ -16,7 +16,7 @@ from greedyml.context import Context
 from greedyml.ledger import Ledger
 from greedyml.parallel.protocol import Solo
 from greedyml.readers import open_reader
-from greedyml.readers.base import ReadOptions
+from greedyml.readers.base import PairReader, ReadOptions, VectorReader
 from greedyml.sizes import GIB, MIB
 
 from . import generate
@@ -31,13 +31,8 @@ CASES = [
 ]
 
 
-def megabytes_per_second(path: Path, work: Callable[[Path], object]) -> float:
-    seconds = []
-    for _ in range(3):
-        start = time.perf_counter()
-        work(path)
-        seconds.append(time.perf_counter() - start)
-    return path.stat().st_size / min(seconds) / 1e6
+def best_seconds(work: Callable[[], object]) -> float:
+    return min(timeit.repeat(work, number=1, repeat=5))
 
 
 def plain_read(path: Path) -> None:
@@ -47,29 +42,35 @@ def plain_read(path: Path) -> None:
             pass
 
 
-def parser_for(options: ReadOptions) -> Callable[[Path], object]:
-    def parse(path: Path) -> int:
-        reader = open_reader([path], options, Context(Solo(), Ledger(GIB, guest=True)))
-        return sum(1 for _ in reader.read(0, 1, MIB, Counter()))
+def figures(path: Path, options: ReadOptions) -> list[float]:
+    def detect() -> PairReader | VectorReader:
+        return open_reader([path], options, Context(Solo(), Ledger(GIB, guest=True)))
 
-    return parse
+    reader, megabytes = detect(), path.stat().st_size / 1e6
+    return [
+        megabytes,
+        1000 * best_seconds(detect),
+        megabytes / best_seconds(lambda: sum(1 for _ in reader.read(0, 1, MIB, Counter()))),
+        megabytes / best_seconds(lambda: plain_read(path)),
+    ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--size", type=int, default=4_000_000, help="vertices of the road graph")
     size = parser.parse_args().size
-    print("| format | data | MB | reader, MB/s | plain read, MB/s |\n" + "| --- " * 5 + "|")
+    print(
+        "| format | data | MB | detection, ms | reader, MB/s | plain read, MB/s |\n"
+        + "| --- " * 6
+        + "|"
+    )
     with tempfile.TemporaryDirectory() as scratch:
         for title, kind, suffix, options in CASES:
             path = Path(scratch) / f"{kind}{suffix}"
             if not path.exists():
                 generate.write(generate.KINDS[kind](size if kind == "road" else size // 5, 0), path)
-            speeds = [
-                megabytes_per_second(path, work) for work in (parser_for(options), plain_read)
-            ]
-            figures = " | ".join(f"{x:,.0f}" for x in (path.stat().st_size / 1e6, *speeds))
-            print(f"| {title} | {kind} | {figures} |")
+            cells = " | ".join(f"{figure:,.0f}" for figure in figures(path, options))
+            print(f"| {title} | {kind} | {cells} |")
 
 
 if __name__ == "__main__":
