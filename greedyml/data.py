@@ -62,7 +62,6 @@ def shard_files(
         build_store(
             paths, destination, options.reading, context, shards=shards, seed=seed, force=force
         )
-    context.ledger.settle()
 
 
 def _shared_directory(context: Context, stack: ExitStack) -> Path:

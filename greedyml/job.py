@@ -84,11 +84,12 @@ class Job:
         return self._result(Solution(index, gains), peaks, **facts, **extras)
 
     def evaluate(self, index: Any) -> Result:
-        n_bytes = self._answer_bytes(len(index)) + self._last_steps_bytes(len(index), True)
+        objective, n = self.problem.objective, len(index)
+        n_bytes = max(objective.pass_bytes(n), 8 * n + self._last_steps_bytes(n, measures=False))
         check_fit("evaluating", n_bytes, self.budgets())
-        self.context.ledger.hold("the gains", self._answer_bytes(len(index)))
         with self.context.timed("measure"):
-            measurement = self.problem.objective.measure(index)
+            measurement = objective.measure(index)
+        self.context.ledger.hold("the gains", measurement.gains.nbytes)
         return self._result(
             Solution(index, measurement.gains),
             [0] * self.context.comm.size,
@@ -97,8 +98,10 @@ class Job:
         )
 
     def budgets(self) -> list[Budget]:
+        """Collective: what every rank has left, now that the inputs are read."""
         self.is_planned = True
         ledger = self.context.ledger
+        ledger.settle()
         return list(map(Budget._make, self.context.comm.share([ledger.limit, ledger.used])))
 
     def governor(self, budgets: list[Budget]) -> Governor:

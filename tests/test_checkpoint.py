@@ -63,6 +63,17 @@ def test_a_killed_job_resumes_on_other_ranks(store, tmp_path, moment, ranks):
     assert not list(tmp_path.glob(".*"))
 
 
+def test_a_killed_exact_job_resumes_on_other_ranks(store, tmp_path):
+    job = ["auto", store, "--budget", 20, "--costs", tmp_path / "costs.csv", "--exact"]
+    (tmp_path / "costs.csv").write_text("".join(f"{i},{1 + i % 3}\n" for i in range(len(SETS))))
+    unbroken = result_of(*job)
+    job += ["--checkpoint", tmp_path / "saved"]
+    killed = subprocess.run([sys.executable, "-c", KILLER, "3", *map(str, job)], check=False)
+    assert killed.returncode == -signal.SIGKILL
+    assert list((tmp_path / "saved").glob("*.ckpt"))
+    assert result_of(*job, "--ranks", 3)["selected"] == unbroken["selected"]
+
+
 def test_a_resumed_job_keeps_the_tree_that_its_ranks_led_to(tmp_path, solved):
     first = greedyml.select(SETS, 20, ranks=3, checkpoint=tmp_path)
     solved.clear()

@@ -5,9 +5,10 @@ import pytest
 
 from greedyml.arrays import ArraySource
 from greedyml.context import Context
-from greedyml.fetch import fetch_rows
+from greedyml.fetch import fetch_in_batches, fetch_rows, least_batch_bytes
 from greedyml.ledger import Ledger
 from greedyml.parallel.mock import run_ranks
+from greedyml.parallel.protocol import Solo
 
 from . import naive
 
@@ -37,6 +38,21 @@ def test_every_rank_fetches_the_same_rows(index):
         return sets_of(fetch_rows(context, source, np.array(index, np.uint32)))
 
     assert run_ranks(3, body) == [[SETS[i] for i in index]] * 3
+
+
+@pytest.mark.parametrize("block", [2, 1000])
+def test_batches_fill_the_room_that_there_is(monkeypatch, block):
+    monkeypatch.setattr("greedyml.fetch._LEAST_BATCH_BYTES", 200)
+    monkeypatch.setattr("greedyml.fetch._BLOCK", block)
+    source, batches = ArraySource(naive.as_rows(SETS), "cover", 50), []
+    ledger = Ledger(2**30, guest=True)
+    ledger.limit = ledger.used + least_batch_bytes(source.info, 90)
+    index = np.arange(90, dtype=np.uint32)[::-1].copy()
+    fetch_in_batches(
+        Context(Solo(), ledger), source, index, lambda _, r: batches.append(sets_of(r))
+    )
+    assert [items for batch in batches for items in batch] == SETS[::-1]
+    assert 10 < len(batches) < 20
 
 
 def test_scans_share_the_rows_in_bounded_pieces():

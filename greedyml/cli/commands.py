@@ -41,6 +41,9 @@ def run(args: Namespace, comm: Communicator) -> None:
         with closing(Scratch(args.scratch)) as scratch:
             scratch.check()
             text = _COMMANDS[args.command](args, Context(comm, ledger, scratch, progress))
+    except BrokenPipeError:  # as under `| head`: the reader has all that it wanted
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return
     finally:
         bar.clear()
     if text and comm.rank == 0:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -16,17 +15,15 @@ from .._kernels import Cover, bucket_bytes, bucket_greedy
 from ..constraints import Rules
 from ..context import Context
 from ..errors import InputError
-from ..fetch import fetch_bytes, fetch_rows
+from ..fetch import fetch_in_batches, least_batch_bytes
 from ..rows import Index, Rows, Size
-from ..sizes import KIB, MIB
+from ..sizes import KIB
 from ..source import Source
 from .base import Measurement, Picks, Place
 
 Bitset = NDArray[np.uint64]  # item i is bit i % 64 of word i // 64
 
 _PIECE_BYTES = 512 * KIB
-# Every batch of selected rows costs a scan, so batches get at least this beyond their longest row.
-_LEAST_BATCH_BYTES = 2 * MIB
 
 
 class Coverage:
@@ -74,7 +71,7 @@ class Coverage:
         return self.bitset_bytes + max(self.extend_bytes(size, most_picks), replay)
 
     def pass_bytes(self, n_selected: int) -> int:
-        passing = max(self._least_batch_bytes(n_selected), self._scan_bytes())
+        passing = max(least_batch_bytes(self._source.info, n_selected), self._scan_bytes())
         return self._held_bytes(n_selected) + passing
 
     def prepare(self, included: Index, leaves: int) -> None:
@@ -136,17 +133,13 @@ class Coverage:
         return np.zeros(self.bitset_bytes // 8, np.uint64)
 
     def _take_selection(self, selection: Index, covered: Bitset) -> NDArray[Any]:
-        """Collective: `take` for elements, fetched in batches as large as every rank can hold."""
-        context, n = self._context, len(selection)
-        gains = np.empty(n, self.gain_dtype)
-        room = max(min(context.comm.share(context.ledger.free)), self._least_batch_bytes(n))
-        step = max(1, bisect_right(range(1, n + 1), room, key=self._batch_bytes))
-        for start in range(0, n, step):
-            batch = selection[start : start + step]
-            with context.ledger.reserve("the selected rows", self._batch_bytes(len(batch))):
-                rows = fetch_rows(context, self._source, batch)
-                gains[start : start + step] = self.take(covered, rows)
-                del rows
+        """Collective: `take` for elements, whose rows need not fit in memory together."""
+        gains = np.empty(len(selection), self.gain_dtype)
+
+        def take(part: slice, rows: Rows) -> None:
+            Cover(rows, covered, self.closed, self.weights).take(None, gains[part])
+
+        fetch_in_batches(self._context, self._source, selection, take)
         return gains
 
     def _reserve_pass(self, n_selected: int) -> AbstractContextManager[None]:
@@ -157,13 +150,6 @@ class Coverage:
 
     def _held_bytes(self, n_selected: int) -> int:
         return self.bitset_bytes + self.gain_dtype.itemsize * n_selected
-
-    def _batch_bytes(self, n_rows: int) -> int:
-        info = self._source.info
-        return info.largest(n_rows).n_bytes + fetch_bytes(info, n_rows)
-
-    def _least_batch_bytes(self, n_selected: int) -> int:
-        return min(self._batch_bytes(n_selected), self._batch_bytes(1) + _LEAST_BATCH_BYTES)
 
     def _scan_bytes(self) -> int:
         """A piece of the data, and the gains of its rows and of the piece before."""
