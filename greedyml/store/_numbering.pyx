@@ -22,6 +22,7 @@ ctypedef fused id_t:
     int64_t
 
 cdef enum:
+    AHEAD = 32
     BATCH = 64
 
 cdef uint32_t ABSENT = 0xFFFFFFFFU
@@ -42,6 +43,8 @@ def mark_ids(const id_t[::1] ids, int64_t low, uint64_t[::1] cells):
     cdef uint64_t place, bit
     with nogil:
         for i in range(ids.shape[0]):
+            if i + AHEAD < ids.shape[0]:
+                __builtin_prefetch(&cells[(<uint64_t>ids[i + AHEAD] - <uint64_t>low) >> 5])
             place = <uint64_t>ids[i] - <uint64_t>low
             bit = 1ULL << (place & 31)
             if not atomic_load(&cells[place >> 5]) & bit:
@@ -66,6 +69,8 @@ def rank_ids(const id_t[::1] ids, int64_t low, const uint64_t[::1] cells):
     cdef uint64_t place, cell
     with nogil:
         for i in range(ids.shape[0]):
+            if i + AHEAD < ids.shape[0]:
+                __builtin_prefetch(&cells[(<uint64_t>ids[i + AHEAD] - <uint64_t>low) >> 5])
             place = <uint64_t>ids[i] - <uint64_t>low
             cell = cells[place >> 5]
             out[i] = (cell >> 32) + _ones(<uint32_t>cell & ((1U << (place & 31)) - 1))
@@ -175,8 +180,8 @@ cdef class Dictionary:
         cdef Py_ssize_t i
         with nogil:
             for i in range(ids.shape[0]):
-                if i + 16 < ids.shape[0]:
-                    __builtin_prefetch(&self._slots[self._home(mix(ids[i + 16]))])
+                if i + AHEAD < ids.shape[0]:
+                    __builtin_prefetch(&self._slots[self._home(mix(ids[i + AHEAD]))])
                 out[i] = self._number(ids[i], NULL, -1, True)
         return result
 
