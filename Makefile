@@ -50,6 +50,7 @@ $(BIN)/python:
 
 $(VENV)/built: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m compileall -q greedyml
 	@touch $@
 
 # An extra's packages are installed by name, as installing ".[extra]" would compile again.
