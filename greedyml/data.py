@@ -11,6 +11,7 @@ from typing import Any
 from .context import Context, Scratch
 from .errors import InputError
 from .options import READING, Options, flag
+from .parallel.protocol import cores_per_rank
 from .source import Source
 
 
@@ -39,14 +40,15 @@ def open_source(context: Context, data: Any, options: Options) -> Iterator[tuple
 
     from .store import Store
 
+    threads = cores_per_rank(context.comm)
     with ExitStack() as stack:
         if names_store(paths):
-            store = stack.enter_context(closing(Store(Path(paths[0]))))
+            store = stack.enter_context(closing(Store(paths[0], threads)))
             _check_options(context, store, paths[0], options)
         else:
             location = _shared_directory(context, stack) / "input.store"
             shard_files(context, paths, location, options, force=False)
-            store = stack.enter_context(closing(Store(location)))
+            store = stack.enter_context(closing(Store(location, threads)))
         yield store, paths[0] + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
         context.comm.share(None)  # nobody may still be reading when rank 0 removes its scratch
 

@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from ._digits import comma_separated
 from .errors import InputError
 from .output import atomic_write, check_writable, csv_cell, quoted
 from .result import FORMAT_VERSION, Result, cuts, summary
@@ -55,7 +56,9 @@ def write_json(result: Result, file: BinaryIO, memory: Memory) -> None:
     for key, values in (("selected", result.selected), ("gains", result.gains)):
         file.write(f'"{key}": ['.encode())
         for cut in cuts(result.selected):
-            file.write(((", " if cut.start else "") + _json(values[cut])[1:-1]).encode())
+            block = _plain(values[cut]) if isinstance(values, np.ndarray) else list(values[cut])
+            file.write(b", " if cut.start else b"")
+            file.write(comma_separated(block) or _json(block)[1:-1].encode())
         file.write(b"],\n ")
     for key, value in rest.items():
         file.write(f'"{key}": {_json(value)},\n '.encode())

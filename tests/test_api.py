@@ -12,6 +12,7 @@ import pytest
 
 import greedyml
 from greedyml import InputError, MemoryLimitError
+from greedyml._digits import comma_separated
 
 from . import naive
 from .commands import write_sets
@@ -43,6 +44,24 @@ def test_a_store_and_memory_agree_for_any_seed_and_leaves(store, leaves, seed):
     options = {"leaves": leaves, "branching": 2, "seed": seed}
     in_memory = greedyml.select(SETS, 12, **options)
     assert greedyml.select(store, 12, **options).selected == in_memory.selected
+
+
+@pytest.mark.parametrize("leaves", [1, 2, 3, 4])
+def test_threads_load_the_same_leaves(tmp_path, monkeypatch, leaves):
+    monkeypatch.setattr("greedyml.store.source._THREAD_BYTES", 100)
+    monkeypatch.setattr("greedyml.data.cores_per_rank", lambda comm: 3)
+    store = greedyml.shard(write_sets(tmp_path / "sets.dat", SETS), tmp_path / "store", shards=128)
+    expected = greedyml.select(SETS, 40, leaves=leaves).selected
+    assert greedyml.select(store, 40, leaves=leaves).selected == expected
+    (store / "shard-00070.h5").unlink()
+    with pytest.raises(greedyml.StoreError, match=r"shard-00070\.h5"):
+        greedyml.select(store, 40, leaves=leaves)
+
+
+def test_integers_are_written_as_json_writes_them():
+    values = [0, 7, -10, 10**18, -(2**63), 2**63 - 1]
+    assert comma_separated(values) == json.dumps(values)[1:-1].encode()
+    assert [comma_separated([1, other]) for other in (2**63, True, 1.0, "1")] == [None] * 4
 
 
 def test_ranks_are_processes_for_files_and_threads_for_memory(store):

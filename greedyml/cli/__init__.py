@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -44,8 +46,14 @@ def _run(shortcut: str | None, arguments: Sequence[str]) -> int:
         launch_ranks(args.ranks, [shortcut, *arguments] if shortcut else arguments, litter)
 
     def body(comm: Communicator) -> None:
+        # Modules live as long as the process. Searching them for garbage, as they load and again
+        # at exit, would take a tenth of a small job's time.
+        gc.disable()
         from .commands import run
 
+        gc.freeze()
+        gc.enable()
+        atexit.register(gc.freeze)
         run(args, comm)
 
     return run_job(body)

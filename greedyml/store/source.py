@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from ..columns import FileColumn
 from ..context import Context
 from ..errors import StoreError
-from ..rows import NARROW_WORDS, Rows, Size
+from ..rows import NARROW_WORDS, Index, Rows, Size
 from ..sizes import MIB
 from ..source import READ_BYTES, Labels
 from .format import FILE_NAME, FORMAT_VERSION, shard_name
@@ -26,7 +27,11 @@ from .statistics import Statistics, bin_count, leaf_bounds
 
 # Rows are checked this much at a time, while they are still in the cache.
 _PIECE_BYTES = MIB
+# A leaf gets a thread for each so many bytes.
+_THREAD_BYTES = 64 * MIB
+_BLOCK_ROWS = 2**16
 _MOST_FAULTS = 20
+_SIZES = ("rows", "words")
 
 
 def is_store(path: str | os.PathLike[str]) -> bool:
@@ -40,8 +45,8 @@ def is_store(path: str | os.PathLike[str]) -> bool:
 class Store:
     """A `Source`. It only ever reads, takes no locks, and checks all that it returns."""
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
+    def __init__(self, path: str | os.PathLike[str], threads: int = 1) -> None:
+        self.path, self._threads = Path(path), threads
         if not is_store(self.path):
             raise StoreError(f"{self.path} is not a greedyml store. Make one with greedyml-shard")
         self._manifest = Manifest(self.path)
@@ -107,7 +112,7 @@ class Store:
     def leaf_sizes(self, leaves: int, seed: int) -> NDArray[np.int64]:
         key, last = (leaves, seed % 2**64), self._last_sizes
         if last is None or last[0] != key:
-            if leaves == 1 or (self._is_own(seed) and self.shards % leaves == 0):
+            if self._is_whole_shards(leaves, seed):
                 table = self._manifest.shards
                 bins = np.column_stack([table["rows"], table["words"]]).astype(np.int64)
             else:
@@ -117,32 +122,57 @@ class Store:
         return last[1]
 
     def load_bytes(self, size: Size, leaves: int) -> int:
-        return size.n_bytes
+        return size.n_bytes + (self._threads_for(size) - 1) * READ_BYTES
 
     def load(self, leaf: int, leaves: int, seed: int) -> Rows:
         bound = Size(*self.leaf_sizes(leaves, seed)[leaf].tolist())
-        rows, filled = Rows.empty(bound), 0
+        rows, stretch = Rows.empty(bound), Leaf(leaf, leaves, seed % 2**64)
+        numbers = self._overlapped(stretch)
+        threads = min(self._threads_for(bound), len(numbers))
+        if threads > 1 and self._is_whole_shards(leaves, seed):
+            self._fill_together(rows, stretch, numbers, threads)
+            return rows
+        filled = self._fill(rows, bound.words, stretch, numbers)
+        index, words = rows.index[:filled], int(rows.offsets[filled])
+        return Rows(index, rows.offsets[: filled + 1], rows.data[:words], _ascends(index))
+
+    def _threads_for(self, size: Size) -> int:
+        return max(1, min(self._threads, size.n_bytes // _THREAD_BYTES))
+
+    def _fill(self, rows: Rows, last_word: int, leaf: Leaf, numbers: Iterable[int]) -> int:
+        """Read the leaf's rows in some shards to the front of `rows`, and count them."""
+        filled = 0
 
         def place(size: Size) -> Rows:
-            if (
-                filled + size.rows > bound.rows
-                or int(rows.offsets[filled]) + size.words > bound.words
-            ):
+            if filled + size.rows > len(rows) or int(rows.offsets[filled]) + size.words > last_word:
                 raise self._manifest.unsound("its sizes disagree with the shards")
             return rows.slice(filled, filled + size.rows)
 
-        ordered = True
-        for piece in self._pieces(Leaf(leaf, leaves, seed % 2**64), _PIECE_BYTES, place):
-            ordered = ordered and (not filled or bool(rows.index[filled - 1] < piece.index[0]))
+        for piece in self._pieces(leaf, numbers, _PIECE_BYTES, place):
             filled += len(piece)
-        words = int(rows.offsets[filled])
-        return Rows(rows.index[:filled], rows.offsets[: filled + 1], rows.data[:words], ordered)
+        return filled
+
+    def _fill_together(self, rows: Rows, leaf: Leaf, numbers: range, threads: int) -> None:
+        """The manifest says where each whole shard goes, so threads can take them in turn."""
+        table = self._manifest.shards[numbers.start : numbers.stop]
+        starts, words = (np.append(0, table[key].astype(np.int64)).cumsum() for key in _SIZES)
+        rows.offsets[starts] = words
+
+        def fill(i: int) -> None:
+            part = rows.slice(starts[i], starts[i + 1])
+            self._fill(part, int(words[i + 1]), leaf, [numbers[i]])
+
+        pool = ThreadPoolExecutor(threads)
+        try:
+            list(pool.map(fill, range(len(numbers))))
+        finally:
+            pool.shutdown(cancel_futures=True)
 
     def scan(self, part: int, parts: int, max_bytes: int) -> Iterator[Rows]:
         """A part is a leaf of the store's own tape."""
         leaf = Leaf(part, parts, self.info.seed % 2**64)
         max_bytes = min(max_bytes, NARROW_WORDS)
-        yield from self._pieces(leaf, max_bytes, self._buffer(max_bytes))
+        yield from self._pieces(leaf, self._overlapped(leaf), max_bytes, self._buffer(max_bytes))
 
     def verify(self, context: Context) -> None:
         """Collective: read everything, and raise a `StoreError` that names what is damaged."""
@@ -190,18 +220,26 @@ class Store:
             self._other_tape = seed, counted.bins
         return self._other_tape[1]
 
-    def _pieces(self, leaf: Leaf, max_bytes: int, place: Callable[[Size], Rows]) -> Iterator[Rows]:
-        numbers = range(self.shards)
-        if self._is_own(leaf.seed):
-            first, last = (self.shards * (leaf.number + side) for side in (0, 1))
-            numbers = numbers[first // leaf.leaves : -(-last // leaf.leaves)]
+    def _is_whole_shards(self, leaves: int, seed: int) -> bool:
+        return leaves == 1 or (self._is_own(seed) and self.shards % leaves == 0)
+
+    def _overlapped(self, leaf: Leaf) -> range:
+        """The shards that may hold rows of a leaf."""
+        if not self._is_own(leaf.seed):
+            return range(self.shards)
+        first, last = (self.shards * (leaf.number + side) for side in (0, 1))
+        return range(first // leaf.leaves, -(-last // leaf.leaves))
+
+    def _pieces(
+        self, leaf: Leaf, numbers: Iterable[int], max_bytes: int, place: Callable[[Size], Rows]
+    ) -> Iterator[Rows]:
         for number in numbers:
             with Shard(self._manifest, number) as shard:
                 yield from shard.pieces(leaf, max_bytes, place)
 
     def _buffer(self, max_bytes: int) -> Callable[[Size], Rows]:
         """Room for one piece at a time. It is reused, since fresh pages cost more than reading."""
-        shard = Size(*(int(self._manifest.shards[field].max()) for field in ("rows", "words")))
+        shard = Size(*(int(self._manifest.shards[field].max()) for field in _SIZES))
         n_bytes = max(min(max_bytes, shard.n_bytes), self.info.largest(1).n_bytes)
         words = np.empty(n_bytes // 4 + 1, np.uint32)
 
@@ -212,3 +250,8 @@ class Store:
             return Rows(words[: size.rows], offsets, words[start : start + size.words], True)
 
         return place
+
+
+def _ascends(index: Index) -> bool:
+    blocks = (index[start : start + _BLOCK_ROWS + 1] for start in range(0, len(index), _BLOCK_ROWS))
+    return all((block[:-1] < block[1:]).all() for block in blocks)

@@ -1,0 +1,3 @@
+from typing import Any
+
+def comma_separated(values: list[Any]) -> bytes | None: ...
