@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -109,10 +110,13 @@ class Accumulation:
     ) -> None:
         """Run a node within its reservation, and shelve its solution under `name`."""
         ledger, start = self.context.ledger, time.perf_counter()
-        room = max(0, ledger.free - self.problem.rows_bytes(size, place))
-        tag = f"a node of level {place.level}"
-        with ledger.reserve(tag, self.problem.need(size, place, ledger.free)):
-            rows = load()
+        problem, tag = self.problem, f"a node of level {place.level}"
+        with ExitStack() as reservations:
+            reservations.enter_context(ledger.reserve(tag, problem.rows_bytes(size, place)))
+            rows = load()  # which takes the children off the shelf, and so makes room
+            room = ledger.free
+            workspace = problem.workspace_bytes(size, place, room)
+            reservations.enter_context(ledger.reserve(tag, workspace))
             with self.context.timed("greedy"):
                 picks = self._best(rows, place, room, first_child)
             record = Record(

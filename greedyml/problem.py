@@ -27,8 +27,10 @@ class Problem:
     def need(self, size: Size, place: Place, room: int) -> int:
         """All that a node takes when `room` is on offer: the planner's `Need`."""
         held = self.rows_bytes(size, place)
-        spare = max(0, room - held)
-        return held + self.objective.workspace_bytes(size, self.picks(size), place, spare)
+        return held + self.workspace_bytes(size, place, max(0, room - held))
+
+    def workspace_bytes(self, size: Size, place: Place, room: int) -> int:
+        return self.objective.workspace_bytes(size, self.picks(size), place, room)
 
     def picks(self, size: Size) -> int:
         return min(self.constraint.most_picks, size.rows)

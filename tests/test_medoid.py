@@ -14,7 +14,7 @@ from greedyml.arrays import ArraySource, ListedLabels
 from greedyml.constraints import Rules
 from greedyml.context import Context, Scratch
 from greedyml.ledger import Ledger
-from greedyml.objectives import _distances, _medoid, medoid, medoid_assignments
+from greedyml.objectives import _distances, _medoid, medoid, medoid_assignments, medoid_workers
 from greedyml.objectives.base import Place
 from greedyml.objectives.medoid import METRICS, PHANTOMS, SCORINGS, Medoid
 from greedyml.objectives.medoid_sample import sample_index
@@ -227,6 +227,8 @@ def test_parents_score_on_the_points_of_their_scheme(scoring, small_tiles, monke
         "added": np.append(candidates, sample_index(120, 25, 9)),
     }[scoring]
     definition = Definition(points)
+    if scoring == "sample":
+        np.fill_diagonal(definition.distances, np.inf)
 
     def f(chosen):
         return (definition.phantom - definition.best(chosen))[scored].mean()
@@ -239,6 +241,25 @@ def test_parents_score_on_the_points_of_their_scheme(scoring, small_tiles, monke
         assert candidates[picks.positions].tolist() == expected
         assert picks.value == pytest.approx(f(expected), rel=1e-5)
         assert scorer.replay(5).sum() == pytest.approx(f(candidates[:5]), rel=1e-5)
+
+
+def test_parents_keep_candidates_that_win_only_themselves(monkeypatch):
+    """In many dimensions, every point is nearer to the origin than to any other."""
+    monkeypatch.setattr(medoid, "sample_size", lambda *_: 40)
+    points = np.random.default_rng(0).normal(size=(300, 400))
+    longest = np.argsort(-np.linalg.norm(points, axis=1))[:10].tolist()
+    assert greedyml.select(points, 10, leaves=4, branching=2).selected == longest
+
+
+def test_workers_change_no_pick_gain_or_bound(monkeypatch, small_tiles):
+    monkeypatch.setattr(medoid_workers, "_LEAST_SHARED_WORK", 0)
+    monkeypatch.setattr(medoid_workers, "_THREAD_BYTES", 0)
+    results = []
+    for cores in (1, 3):
+        monkeypatch.setattr(medoid_workers, "cores_per_rank", lambda comm, cores=cores: cores)
+        result = greedyml.select(blobs(5, 150, 6), 6, leaves=2, certify=True)
+        results.append((result.selected, result.gains, result.cluster_sizes, result.upper_bound))
+    assert results[0] == results[1]
 
 
 def test_the_sample_is_uniform_and_distinct():

@@ -80,6 +80,26 @@ cdef class Kept(Gains):
                 self.take(&self.block[i, 0])
 
 
+cdef class Topped(Gains):
+    """The gains of `state`, and a fixed amount more for each candidate."""
+
+    cdef Gains state
+    cdef const double[::1] extra
+
+    def __init__(self, Gains state, const double[::1] extra):
+        self.state, self.extra, self.batch = state, extra, state.batch
+
+    cdef int score(self, const uint32_t* positions, Py_ssize_t n, double* out) except -1 nogil:
+        cdef Py_ssize_t i
+        self.state.score(positions, n, out)
+        for i in range(n):
+            out[i] += self.extra[positions[i]]
+        return 0
+
+    cdef int add(self, uint32_t position) except -1 nogil:
+        return self.state.add(position)
+
+
 cdef struct Pair:
     uint32_t point
     float distance

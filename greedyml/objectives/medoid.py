@@ -6,7 +6,8 @@ f(S) = mean over all points u of d(u, e0) - min over v in S + {e0} of d(u, v)
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,10 +23,10 @@ from ..source import Source
 from . import medoid_passes as passes
 from .base import Measurement, Place
 from .medoid_assignments import Assignments
-from .medoid_blas import Blas
 from .medoid_sample import Sample
 from .medoid_scorer import Layout, MedoidScorer
 from .medoid_space import Doubles, Space, Vectors
+from .medoid_workers import Workers
 
 METRICS = ("euclidean", "sqeuclidean", "cosine")
 PHANTOMS = ("zero", "far")
@@ -42,8 +43,12 @@ _MOST_BOUNDED = 16_384
 
 
 def sample_size(elements: int, most_picks: int) -> int:
-    """Enough points for each exemplar to win some dozens, so that parents do not fit noise."""
-    return min(elements, max(10_000, min(40 * most_picks, 200_000), 4 * most_picks))
+    """Enough points for each exemplar to win some dozens, so that parents do not fit noise.
+
+    Data that is not much larger than that is taken whole.
+    """
+    size = max(6_000, min(30 * most_picks, 200_000), 4 * most_picks)
+    return size if 2 * size < elements else elements
 
 
 class Medoid:
@@ -80,7 +85,7 @@ class Medoid:
         self._sample_in_memory = 4 * width * self._sampled <= allowance
         self._sample: Sample | None = None
         self._included = np.empty((0, width), np.float32)
-        self._blas = Blas(context, min(self._elements, self._space.tile_rows), width)
+        self._workers = Workers(context, min(self._elements, self._space.tile_rows), width)
 
     def settings(self) -> dict[str, Any]:
         return dict(self._settings)
@@ -95,8 +100,10 @@ class Medoid:
         return 1 if self._elements <= max(_ONE_LEAF, 2 * rows) else -(-self._elements // rows)
 
     def resident_bytes(self, n_included: int, leaves: int) -> int:
-        n_sampled = self._sampled if leaves > 1 and self._sample_in_memory else 0
-        return (n_included + n_sampled) * 4 * self._space.width
+        n_sampled = self._sampled if leaves > 1 else 0
+        return 4 * (
+            n_sampled + (n_included + n_sampled * self._sample_in_memory) * self._space.width
+        )
 
     def workspace_bytes(self, size: Size, most_picks: int, place: Place, room: int) -> int:
         return self._layout(size.rows, most_picks, place, room).n_bytes
@@ -117,16 +124,18 @@ class Medoid:
 
     def scorer(self, rows: Rows, most_picks: int, place: Place, room: int) -> MedoidScorer:
         layout = self._layout(len(rows), most_picks, place, room)
-        return MedoidScorer(layout, rows, self._sample, self._included, self._blas)
+        return MedoidScorer(layout, rows, self._sample, self._included, self._workers)
 
     def measure(self, selection: Index) -> Measurement:
         """Also writes the assignments, if they were asked for."""
         context, source, path = self._context, self._source, self._assignments
         self._place_phantom()
-        n_bytes = self._measure_bytes(len(selection))
-        with context.ledger.reserve("the final pass", n_bytes), self._blas.threads():
+        workers = self._afford(lambda workers: self._measure_bytes(len(selection), workers))
+        n_bytes = self._measure_bytes(len(selection), workers)
+        with context.ledger.reserve("the final pass", n_bytes), self._workers.blas():
             table = Assignments(context, source, selection, path) if path else None
-            return passes.measure(context.comm, source, self._space, self._fetch(selection), table)
+            selected = self._fetch(selection)
+            return passes.measure(context.comm, source, self._space, selected, table, workers)
 
     def remaining_gains(self, selection: Index) -> Iterator[tuple[Index, Doubles]]:
         comm, ledger, n_selected = self._context.comm, self._context.ledger, len(selection)
@@ -134,16 +143,32 @@ class Medoid:
         space = replace(
             self._space, frugal=self._bound_bytes(self._space, n_selected) > ledger.free
         )
-        spare = max(0, ledger.free - self._bound_bytes(space, n_selected)) // 2
+        workers = self._afford(lambda workers: self._bound_bytes(space, n_selected, 0, workers))
+        spare = max(0, ledger.free - self._bound_bytes(space, n_selected, 0, workers)) // 2
         more = min(spare // (4 * space.width + 32), self._elements // comm.size, _MOST_BOUNDED)
-        n_bytes = self._bound_bytes(space, n_selected, more)
-        with ledger.reserve("bounding the gains", n_bytes), self._blas.threads():
-            yield from passes.gain_bounds(comm, self._source, space, self._fetch(selection), more)
+        n_bytes = self._bound_bytes(space, n_selected, more, workers)
+        with ledger.reserve("bounding the gains", n_bytes), self._workers.blas():
+            selected = self._fetch(selection)
+            yield from passes.gain_bounds(comm, self._source, space, selected, more, workers)
+
+    def _afford(self, n_bytes: Callable[[int], int]) -> int:
+        """The most workers whose pass fits, and at least one."""
+        counts = range(2, self._workers.most + 1)
+        return 1 + bisect_right(counts, self._context.ledger.free, key=n_bytes)
 
     def _layout(self, n_rows: int, most_picks: int, place: Place, room: int) -> Layout:
         own = not place.level or self._settings["scoring"] != "sample"
         sampled = self._sampled if place.level else 0
-        return Layout(self._space, n_rows, own, sampled, len(self._included), most_picks, room)
+        return Layout(
+            self._space,
+            n_rows,
+            own,
+            sampled,
+            len(self._included),
+            most_picks,
+            room,
+            self._workers.most,
+        )
 
     def _place_phantom(self) -> None:
         """Collective: a far phantom is as far from every point as two points can be apart."""
@@ -172,13 +197,13 @@ class Medoid:
             self._elements
         )
 
-    def _measure_bytes(self, n_selected: int) -> int:
+    def _measure_bytes(self, n_selected: int, workers: int = 1) -> int:
         table = Assignments.n_bytes(self._source) if self._assignments else 0
-        work = passes.measure_bytes(self._space, n_selected, self._elements)
+        work = passes.measure_bytes(self._space, n_selected, self._elements, workers)
         return self._fetch_bytes(n_selected, work + table)
 
-    def _bound_bytes(self, space: Space, n_selected: int, more: int = 0) -> int:
-        work = passes.bound_bytes(space, n_selected, self._elements, more)
+    def _bound_bytes(self, space: Space, n_selected: int, more: int = 0, workers: int = 1) -> int:
+        work = passes.bound_bytes(space, n_selected, self._elements, more, workers)
         return self._fetch_bytes(n_selected, work)
 
 

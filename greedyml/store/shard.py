@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from bisect import bisect
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -214,14 +213,12 @@ class Shard:
 
 def _cuts(sums: NDArray[np.uint64], max_bytes: int) -> Iterator[slice]:
     """Runs of rows that take at most `max_bytes`, or are one row. `sums` are their offsets."""
-
-    def fits(stop: int) -> bool:
-        return Size(stop - start, int(sums[stop] - sums[start])).n_bytes <= max_bytes
-
     start, count = 0, len(sums) - 1
+    if Size(count, int(sums[-1] - sums[0])).n_bytes <= max_bytes:
+        yield from [slice(0, count)] if count else ()
+        return
+    ends = 4 * sums + np.arange(0, 8 * len(sums), 8, dtype=np.uint64)
     while start < count:
-        stop = count
-        if not fits(stop):
-            stop = start + max(1, bisect(range(start + 1, count), False, key=lambda s: not fits(s)))
+        stop = max(start + 1, int(ends.searchsorted(ends[start] + max_bytes, "right")) - 1)
         yield slice(start, stop)
         start = stop
