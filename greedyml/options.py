@@ -125,7 +125,8 @@ class Options:
 
     @property
     def reading(self) -> ReadOptions:
-        return replace(ReadOptions(self.kind), **self.given(*READING))
+        implied = "medoid" if self.given("metric", "phantom", "scoring", "assignments") else None
+        return replace(ReadOptions(self.kind or implied), **self.given(*READING))
 
 
 def flag(name: str) -> str:

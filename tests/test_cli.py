@@ -78,6 +78,13 @@ def test_standard_input(raw, ranks):
     assert result["selected"] == greedyml.select(SETS, 5, leaves=ranks).selected
 
 
+def test_a_medoid_option_says_that_a_table_holds_vectors(tmp_path):
+    (tmp_path / "points.csv").write_text("x,y\n1,1\n2,2\n3,3\n")
+    assert result_of("auto", tmp_path / "points.csv", "-k", 1, "--phantom", "far")["selected"] == [
+        1
+    ]
+
+
 def test_evaluate_plan_info_and_report(store, tmp_path):
     output, page = tmp_path / "result.json", tmp_path / "page.html"
     run("auto", store, "-k", 30, "-o", output, "--report", page, "--ranks", 2)

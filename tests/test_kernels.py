@@ -15,6 +15,7 @@ from greedyml._kernels import Cover, allow_vectors, bucket_bytes, bucket_greedy,
 from greedyml.constraints import Rules
 from greedyml.rows import Rows
 from tools import bench_kernel, generate
+from tools.datasets import SIZES, Datasets
 
 from . import naive
 
@@ -178,7 +179,12 @@ def test_a_signal_interrupts_a_run():
 
 @pytest.mark.skipif(not shutil.which("c++"), reason="needs a C++ compiler")
 def test_the_benchmark_agrees_with_the_baseline(tmp_path):
-    timings = list(bench_kernel.measure(tmp_path, scale=0.002, repeats=1))
+    baseline, data = bench_kernel.build_baseline(tmp_path), Datasets(tmp_path)
+    timings = [
+        timing
+        for kind, size in SIZES.items()
+        for timing in bench_kernel.cases(kind, baseline, data.csr(kind, size // 500), repeats=1)
+    ]
     assert len(timings) == 9
     assert all(timing.value > timing.k or timing.k == 10_000 for timing in timings)
     assert "geometric mean" in list(bench_kernel.report(timings))[-1]

@@ -11,6 +11,8 @@ from .datasets import SIZES, Datasets
 from .markdown import mib, seconds, table
 from .measure import Run, greedyml, measure
 
+LARGE_ROAD = 100_000_000
+
 
 def fastest(*contenders: Callable[[], Run], repeats: int = 5) -> list[Run]:
     """Each one's best run. They take turns, so that noise hits them alike."""
@@ -20,7 +22,7 @@ def fastest(*contenders: Callable[[], Run], repeats: int = 5) -> list[Run]:
     return [min(runs, key=lambda run: run.seconds) for runs in zip(*rounds, strict=True)]
 
 
-def _auto(store: Path, k: int, *flags: object) -> Callable[[], Run]:
+def auto(store: Path, k: int, *flags: object) -> Callable[[], Run]:
     return lambda: greedyml("auto", store, "-k", k, "--json", *flags)
 
 
@@ -30,7 +32,7 @@ def against_baseline(data: Datasets) -> Iterator[str]:
         for k in (10_000, size // 24):
             command = [baseline, data.csr(kind), k]
             theirs, ours = fastest(
-                lambda command=command: measure(command), _auto(data.store(kind), k)
+                lambda command=command: measure(command), auto(data.store(kind), k)
             )
             if ours.result["value"] != int(theirs.stderr.split()[1]):
                 raise AssertionError(f"the values differ on {kind}, k = {k}")
@@ -44,19 +46,15 @@ def against_baseline(data: Datasets) -> Iterator[str]:
 
 
 def two_ranks(data: Datasets) -> Iterator[str]:
-    rows = []
-    for store, name, k, leaves in (
-        (data.store("road"), "road", 100_000, 8),
-        (data.store("baskets"), "baskets", 50_000, 8),
-        (data.store("power-law"), "power-law", 50_000, 8),
-    ):
-        tree = ("--leaves", leaves, "--branching", leaves)
-        one, two = fastest(*(_auto(store, k, *tree, "--ranks", ranks) for ranks in (1, 2)))
-        in_leaves = [_leaf_seconds(run) for run in (one, two)]
-        times = [seconds(one.seconds), seconds(two.seconds), f"{one.seconds / two.seconds:.2f}"]
-        rows.append([name, k, leaves, *times, f"{in_leaves[0] / in_leaves[1]:.2f}"])
-    header = ["data", "k", "leaves", "1 rank s", "2 ranks s", "ratio", "ratio in the leaves"]
-    return table(header, rows)
+    rows, tree = [], ("--leaves", 32, "--branching", 32)
+    for kind, size, k in (("road", LARGE_ROAD, 1_000), ("baskets", SIZES["baskets"], 3_000)):
+        store = data.store(kind, size)
+        runs = fastest(*(auto(store, k, *tree, "--ranks", ranks) for ranks in (1, 2)))
+        measures = (lambda r: r.seconds, lambda r: r.result["seconds"]["total"], _leaf_seconds)
+        ratios = [f"{spent(runs[0]) / spent(runs[1]):.2f}" for spent in measures]
+        rows.append([kind, size, k, *(seconds(run.seconds) for run in runs), *ratios])
+    times = ["1 rank s", "2 ranks s", "ratio", "without start-up", "in the leaves"]
+    return table(["data", "rows", "k", *times], rows)
 
 
 def _leaf_seconds(run: Run) -> float:
@@ -71,9 +69,7 @@ def start_up(data: Datasets) -> Iterator[str]:
     tiny = data.folder / "tiny.dat"
     tiny.write_text("1 2 3\n3 4\n4 5 6\n")
     imports = [sys.executable, "-c", "import numpy, h5py"]
-    runs = fastest(
-        lambda: measure(imports), _auto(tiny, 2), _auto(tiny, 2, "--ranks", 2), repeats=15
-    )
+    runs = fastest(lambda: measure(imports), auto(tiny, 2), auto(tiny, 2, "--ranks", 2), repeats=15)
     names = ("`import numpy, h5py`", "`greedyml-auto` on a tiny file", "the same with `--ranks 2`")
     rows = (
         [name, seconds(run.seconds), mib(run.peak)] for name, run in zip(names, runs, strict=True)
@@ -83,8 +79,8 @@ def start_up(data: Datasets) -> Iterator[str]:
 
 def ten_times(data: Datasets) -> Iterator[str]:
     """The larger store is over ten times the limit."""
-    stores = [data.store("road", size) for size in (10_000_000, 100_000_000)]
-    runs = fastest(*(_auto(store, 10_000, "--mem", "128MB") for store in stores), repeats=3)
+    stores = [data.store("road", size) for size in (LARGE_ROAD // 10, LARGE_ROAD)]
+    runs = fastest(*(auto(store, 10_000, "--mem", "128MB") for store in stores), repeats=3)
     rows = [
         [
             run.result["elements"],

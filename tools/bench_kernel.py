@@ -1,14 +1,9 @@
-"""The coverage kernel beside the C++ baseline, on one core and with the same picks.
-
-python -m tools.bench_kernel
-"""
+"""The coverage kernel beside the C++ baseline, on one core and with the same picks."""
 
 from __future__ import annotations
 
-import argparse
 import os
 import subprocess
-import tempfile
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -24,10 +19,10 @@ from greedyml.rows import Index, Rows
 from greedyml.store.tape import leaf_of
 
 from . import generate
+from .datasets import SIZES, Datasets
 
-# Rows that give each kind of data 45 to 60 million entries.
-SIZES = {"road": 24_000_000, "power-law": 3_000_000, "baskets": 4_000_000}
 SHARDS = 64
+REPEATS = 3
 
 
 @dataclass(frozen=True)
@@ -67,20 +62,13 @@ def run_baseline(executable: Path, csr: Path, k: int) -> tuple[float, Index]:
     return float(done.stderr.split()[0]), np.array(done.stdout.split(), np.uint32)
 
 
-def measure(
-    directory: Path, kinds: Iterable[str] = SIZES, scale: float = 1, repeats: int = 3
-) -> Iterator[Timing]:
-    """Time small, middling and large k on each kind of data, which is kept in `directory`."""
-    baseline = build_baseline(directory)
-    for kind in kinds:
-        size = int(SIZES[kind] * scale)
-        csr = directory / f"{kind}-{size}.csr"
-        if not csr.exists():
-            generate.write(generate.KINDS[kind](size), csr)
-        yield from _cases(kind, baseline, csr, repeats)
+def timings(data: Datasets) -> list[Timing]:
+    """Small, middling and large k on each kind of data."""
+    baseline = build_baseline(data.folder)
+    return [timing for kind in SIZES for timing in cases(kind, baseline, data.csr(kind), REPEATS)]
 
 
-def _cases(kind: str, baseline: Path, csr: Path, repeats: int) -> Iterator[Timing]:
+def cases(kind: str, baseline: Path, csr: Path, repeats: int) -> Iterator[Timing]:
     sets = generate.read_csr(csr)
     ordered = sets.rows()
     shards = leaf_of(ordered.index, 0, SHARDS).astype(np.uint8)
@@ -128,20 +116,3 @@ def report(timings: Iterable[Timing]) -> Iterator[str]:
             f"In {order} order, on the {vector_path()} path: {geometric_mean(column):.1f} times "
             f"as fast in geometric mean, {min(column):.1f} at least."
         )
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m tools.bench_kernel", description=__doc__)
-    parser.add_argument("--kinds", nargs="+", choices=SIZES, default=list(SIZES))
-    parser.add_argument("--scale", type=float, default=1, help="multiplies the size of the data")
-    parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--data", type=Path, help="a directory that keeps the data between runs")
-    args = parser.parse_args()
-    with tempfile.TemporaryDirectory() as temporary:
-        timings = measure(args.data or Path(temporary), args.kinds, args.scale, args.repeats)
-        for line in report(timings):
-            print(line, flush=True)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,22 +1,17 @@
 """Medoids of Fashion-MNIST beside one full GEMM, apricot, submodlib and FasterPAM.
 
-    python -m tools.bench_medoid [--images FILE] [--only whole|peers]
-
 Every contender is a fresh process on all cores, which must be idle.
-Peers come from the `bench` extra.
 """
 
 from __future__ import annotations
 
-import argparse
 import gzip
 import json
 import math
 import subprocess
 import sys
-import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
@@ -26,12 +21,13 @@ from numpy.typing import NDArray
 
 import greedyml
 from greedyml.ledger import peak_resident_bytes
-from greedyml.sizes import format_size
 
+from .datasets import IMAGES, Datasets
+from .markdown import mib, seconds, table
 from .measure import Run, measure
 
-IMAGES = Path("/usr/share/datasets/fashion-mnist/train-images-idx3-ubyte.gz")
 K = 200
+CAP_SECONDS = 300
 PEER_POINTS = 10_000
 _GEMM_ROWS = 4000
 _IDX_HEADER, _PIXELS = 16, 784
@@ -59,19 +55,20 @@ def load_images(path: Path, count: int | None = None) -> Points:
     return points
 
 
-def whole_data(images: Path = IMAGES, cap: float = 600) -> Iterator[Row]:
+def whole_data(data: Datasets) -> Iterator[Row]:
     """The full GEMM, then whole `greedyml auto` processes on a store of all the images."""
-    yield _contend("full GEMM", images, None, cap)
-    with tempfile.TemporaryDirectory() as directory:
-        store = greedyml.shard(images, Path(directory, "images.store"), normalize=True)
-        for flags in ("512MB", "512MB --leaves 32 --branching 2", "128MB"):
-            yield _command(store, ["--mem", *flags.split()], cap)
+    store = data.images()
+    yield _contend("full GEMM", 0)
+    for flags in ("512MB", "512MB --leaves 32 --branching 2", "128MB"):
+        runs = [_command(store, ["--mem", *flags.split()]) for _ in range(3)]
+        yield min(runs, key=lambda row: row.seconds or math.inf)
 
 
-def beside_peers(images: Path = IMAGES, cap: float = 120) -> Iterator[Row]:
+def beside_peers() -> Iterator[Row]:
     """The first images as an array in memory. Distances are timed, and imports are not."""
     for name in ("greedyml", "apricot", "submodlib", "FasterPAM"):
-        yield _contend(name, images, PEER_POINTS, cap)
+        runs = [_contend(name, PEER_POINTS) for _ in range(2)]
+        yield min(runs, key=lambda row: row.seconds or math.inf)
 
 
 def _full_gemm(points: Points) -> list[int]:
@@ -137,64 +134,47 @@ def _run_contender(name: str, points: Points) -> Row:
     import_module(module)
     start = time.perf_counter()
     picks = list(map(int, contender(points)))
-    seconds, peak = time.perf_counter() - start, peak_resident_bytes()
-    return Row(name, seconds, peak, greedyml.evaluate(points, picks).value if picks else None)
+    spent, peak = time.perf_counter() - start, peak_resident_bytes()
+    return Row(name, spent, peak, greedyml.evaluate(points, picks).value if picks else None)
 
 
-def _contend(name: str, images: Path, count: int | None, cap: float) -> Row:
-    arguments = ["tools.bench_medoid", "--images", images, "--contender", name]
-    run = _child([*arguments, "--count", count or 0], cap)
+def _contend(name: str, count: int) -> Row:
+    run = _child(["tools.bench_medoid", name, count])
     return Row(name, None, note=run) if isinstance(run, str) else Row(**run.result)
 
 
-def _command(store: Path, flags: list[str], cap: float) -> Row:
-    name = " ".join(["greedyml", *flags])
-    run = _child(["greedyml", "auto", store, "-k", K, "--json", *flags], cap)
+def _command(store: Path, flags: list[str]) -> Row:
+    name = f"greedyml `{' '.join(flags)}`"
+    run = _child(["greedyml", "auto", store, "-k", K, "--json", *flags])
     if isinstance(run, str):
         return Row(name, None, note=run)
     tree = "{leaves} leaves, b = {branching}".format(**run.result["tree"])
     return Row(name, run.seconds, run.peak, run.result["value"], tree)
 
 
-def _child(arguments: list[object], cap: float) -> Run | str:
+def _child(arguments: list[object]) -> Run | str:
     """The run of a Python module, or else what went wrong."""
     try:
-        run = measure([sys.executable, "-m", *arguments], cap)
+        run = measure([sys.executable, "-m", *arguments], CAP_SECONDS)
     except subprocess.TimeoutExpired:
-        return f"over {cap:g} s"
+        return f"over {CAP_SECONDS} s"
     if run.status:
         return run.stderr.strip().rpartition("\n")[2] or f"exit status {run.status}"
     return run
 
 
-def _show(rows: Iterator[Row]) -> None:
+def report(rows: Iterable[Row]) -> Iterator[str]:
     """Times are also given as multiples of the first row's."""
-    unit = None
-    for name, seconds, peak, value, note in rows:
-        unit = unit or seconds or math.nan
-        figures = f"{seconds:7.2f} s {seconds / unit:7.3f} x" if seconds else ""
-        memory, worth = format_size(peak) if peak else "", f"{value:.5f}" if value else ""
-        print(f"{name:48}{figures:20}{memory:>11}{worth:>9}  {note}", flush=True)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--images", type=Path, default=IMAGES, help="gzipped IDX images, 28 x 28")
-    parser.add_argument("--only", choices=("whole", "peers"))
-    parser.add_argument("--contender", choices=_CONTENDERS, help=argparse.SUPPRESS)
-    parser.add_argument("--count", type=int, help=argparse.SUPPRESS)
-    arguments = parser.parse_args()
-    images = arguments.images.resolve()
-    if not images.exists():
-        parser.error(f"{images} is missing. Debian has it in dataset-fashion-mnist")
-    if arguments.contender:
-        row = _run_contender(arguments.contender, load_images(images, arguments.count))
-        print(json.dumps(row._asdict()))
-        return
-    for name, benchmark in (("whole", whole_data), ("peers", beside_peers)):
-        if arguments.only in (None, name):
-            _show(benchmark(images))
+    unit, cells = None, []
+    for name, spent, peak, value, note in rows:
+        unit = unit or spent or math.nan
+        times = [seconds(spent), f"{spent / unit:.3g}"] if spent else ["", ""]
+        cells.append(
+            [name, *times, mib(peak) if peak else "", f"{value:.5f}" if value else "", note]
+        )
+    return table(["contender", "seconds", "over the first", "peak MiB", "f", ""], cells)
 
 
 if __name__ == "__main__":
-    main()
+    row = _run_contender(sys.argv[1], load_images(IMAGES, int(sys.argv[2])))
+    print(json.dumps(row._asdict()))

@@ -1,15 +1,10 @@
-"""How fast one core reads each text format, beside a plain read of the same file.
-
-python -m tools.bench_readers [--size VERTICES]
-"""
+"""How fast one core reads each text format, beside a plain read of the same file."""
 
 from __future__ import annotations
 
-import argparse
-import tempfile
 import timeit
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from greedyml.context import Context
@@ -20,6 +15,8 @@ from greedyml.readers.base import PairReader, ReadOptions, VectorReader
 from greedyml.sizes import GIB, MIB
 
 from . import generate
+from .datasets import SIZES, Datasets
+from .markdown import table
 
 CASES = [
     ("edge list", "road", ".txt", ReadOptions()),
@@ -55,23 +52,11 @@ def figures(path: Path, options: ReadOptions) -> list[float]:
     ]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--size", type=int, default=4_000_000, help="vertices of the road graph")
-    size = parser.parse_args().size
-    print(
-        "| format | data | MB | detection, ms | reader, MB/s | plain read, MB/s |\n"
-        + "| --- " * 6
-        + "|"
-    )
-    with tempfile.TemporaryDirectory() as scratch:
-        for title, kind, suffix, options in CASES:
-            path = Path(scratch) / f"{kind}{suffix}"
-            if not path.exists():
-                generate.write(generate.KINDS[kind](size if kind == "road" else size // 5, 0), path)
-            cells = " | ".join(f"{figure:,.0f}" for figure in figures(path, options))
-            print(f"| {title} | {kind} | {cells} |")
-
-
-if __name__ == "__main__":
-    main()
+def speeds(data: Datasets) -> Iterator[str]:
+    rows = []
+    for title, kind, suffix, options in CASES:
+        path = data.folder / f"{kind}{suffix}"
+        if not path.exists():
+            generate.write(generate.KINDS[kind](SIZES[kind] // 6), path)
+        rows.append([title, kind, *map(round, figures(path, options))])
+    return table(["format", "data", "MB", "detection ms", "reader MB/s", "plain read MB/s"], rows)

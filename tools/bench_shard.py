@@ -1,29 +1,29 @@
 """Sharding an edge list under a memory limit, beside SciPy's mmread + tocsr with no limit.
 
-python -m tools.bench_shard                 # a 400 MB edge list
-python -m tools.bench_shard --scale 10      # and one ten times as large, to show linear time
-
 Both sides read the same lines, a power-law graph in random order. Times are of whole processes.
 """
 
 from __future__ import annotations
 
-import argparse
+import os
 import shutil
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from greedyml.sizes import MIB, parse_size
-
+from .bench_jobs import fastest
+from .datasets import Datasets
 from .generate import power_law, two_columns
+from .markdown import mib, seconds, table
 from .measure import Run, greedyml, measure
 
 _SCIPY = "import sys, scipy.io; scipy.io.mmread(sys.argv[1]).tocsr()"
 _BLOCK = 2**20
+VERTICES = 3_340_000  # for 400 MB of text
 
 
 def shuffled_edges(vertices: int) -> np.ndarray:
@@ -42,59 +42,36 @@ def write_edges(file: BinaryIO, edges: np.ndarray, copies: int) -> None:
             file.write(two_columns(left, right, " "))
 
 
-def shard(path: Path, mem: str, ranks: int) -> Run:
+def shard(path: Path) -> Run:
     store = path.with_suffix(".store")
-    run = greedyml("shard", path, "-o", store, "--mem", mem, "--ranks", ranks)
+    run = greedyml("shard", path, "-o", store, "--mem", "256MB")
     shutil.rmtree(store, ignore_errors=True)
     return run
 
 
-def report(name: str, path: Path, runs: list[Run]) -> float:
-    """Print the best time and the largest peak, and return the time."""
-    if failed := [run for run in runs if run.status]:
-        sys.exit(f"{name} failed: {failed[0].stderr}")
-    seconds, peak = min(run.seconds for run in runs), max(run.peak for run in runs)
-    print(f"| {name} | {path.stat().st_size / 1e6:,.0f} | {seconds:.2f} | {peak / MIB:,.0f} |")
-    return seconds
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--vertices", type=int, default=3_340_000)
-    parser.add_argument("--mem", default="256MB")
-    parser.add_argument("--ranks", type=int, default=1)
-    parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--scale", type=int, default=1, help="also shard so many times the edges")
-    args = parser.parse_args()
-
-    with tempfile.TemporaryDirectory() as directory:
+def against_scipy(data: Datasets) -> Iterator[str]:
+    with tempfile.TemporaryDirectory(dir=data.folder) as directory:
         listing, matrix, large = (Path(directory, name) for name in ("a.txt", "b.mtx", "c.txt"))
-        edges, n = shuffled_edges(args.vertices), args.vertices
-        with open(listing, "wb") as file:
-            write_edges(file, edges, 1)
+        edges = shuffled_edges(VERTICES)
+        for path, copies in ((listing, 1), (large, 10)):
+            with open(path, "wb") as file:
+                write_edges(file, edges, copies)
         with open(matrix, "wb") as file, open(listing, "rb") as lines:
             file.write(b"%%MatrixMarket matrix coordinate pattern symmetric\n")
-            file.write(f"{n} {n} {edges.shape[1]}\n".encode())
+            file.write(f"{VERTICES} {VERTICES} {edges.shape[1]}\n".encode())
             shutil.copyfileobj(lines, file)
-
-        ours, theirs = [], []
-        for _ in range(args.repeats):
-            ours.append(shard(listing, args.mem, args.ranks))
-            theirs.append(measure([sys.executable, "-c", _SCIPY, matrix]))
-        name = f"greedyml-shard --mem {args.mem}"
-        print("| command | input, MB | seconds | peak, MiB |\n| --- | --- | --- | --- |")
-        seconds = report(name, listing, ours)
-        verdicts = [f"{report('SciPy mmread + tocsr', matrix, theirs) / seconds:.2f} times as fast"]
-        if args.scale > 1:
-            with open(large, "wb") as file:
-                write_edges(file, edges, args.scale)
-            ours.append(shard(large, args.mem, args.ranks))
-            growth = report(name, large, ours[-1:]) / seconds
-            verdicts.append(f"{args.scale} times the edges take {growth:.1f} times as long")
-    print("\n" + "; ".join(verdicts))
-    if max(run.peak for run in ours) > parse_size(args.mem):
-        sys.exit("the memory limit was passed")
-
-
-if __name__ == "__main__":
-    main()
+        os.sync()
+        scipy = [sys.executable, "-c", _SCIPY, matrix]
+        runs = fastest(lambda: shard(listing), lambda: measure(scipy), repeats=3)
+        runs += fastest(lambda: shard(large), repeats=2)
+        names = (
+            "greedyml-shard",
+            "SciPy's `mmread(...).tocsr()`",
+            "greedyml-shard, 10 x the edges",
+        )
+        sizes = [path.stat().st_size // 10**6 for path in (listing, matrix, large)]
+    rows = (
+        [name, size, seconds(run.seconds), f"{run.seconds / runs[0].seconds:.2f}", mib(run.peak)]
+        for name, size, run in zip(names, sizes, runs, strict=True)
+    )
+    return table(["command", "input MB", "seconds", "over the first", "peak MiB"], rows)

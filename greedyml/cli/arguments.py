@@ -203,8 +203,8 @@ def _reading(parser: Parser) -> None:
     add(
         "--decimal", choices=("point", "comma"), help="vectors: the mark in 1.5 (default: detected)"
     )
-    add("--id-column", metavar="NAME", help="vectors: the column that labels the rows")
-    add("--drop-columns", metavar="A,B", help="vectors: columns to leave out")
+    add("--id-column", metavar="NAME", help="the column of labels, by heading or number")
+    add("--drop-columns", metavar="A,B", help="columns to leave out, by heading or number")
     add("--drop-incomplete", action="store_true", help="vectors: skip rows with a missing value")
 
 
