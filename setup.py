@@ -9,6 +9,8 @@ from setuptools import Extension, setup
 # No -march flag: vector code is chosen at run time. Fused multiply-adds are off so that
 # real-valued gains round alike on every processor.
 FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+# Cython's support code for memoryviews is generated and compiled once, not for each module.
+SHARED = Path("greedyml/_cyutility.c")
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": False,
@@ -29,8 +31,10 @@ def extension(source: Path) -> Extension:
 
 
 if __name__ == "__main__":
-    sources = sorted(Path("greedyml").rglob("*.pyx"))
-    setup(
-        ext_modules=cythonize(list(map(extension, sources)), compiler_directives=DIRECTIVES),
-        options={"build_ext": {"parallel": os.cpu_count()}},
+    sources = [*sorted(Path("greedyml").rglob("*.pyx")), SHARED]
+    modules = cythonize(
+        list(map(extension, sources)),
+        compiler_directives=DIRECTIVES,
+        shared_utility_qualified_name=extension(SHARED).name,
     )
+    setup(ext_modules=modules, options={"build_ext": {"parallel": os.cpu_count()}})
