@@ -1,6 +1,7 @@
 """The command line with a fault injected: python -m tests.faults RANK:PLACE:FAULT,... ARGUMENTS.
 
-A rank that reaches its place leaves a file named after itself in the working directory.
+A rank that reaches its place leaves a file named after itself in the working directory, and waits
+for the other faulty ranks, which its fault could otherwise stop before they reach theirs.
 """
 
 import errno
@@ -15,14 +16,20 @@ from greedyml.parallel import launch
 from greedyml.parallel.environment import find_launcher
 
 
+def marks(faults):
+    return [f"struck-{spec.split(':')[0]}" for spec in faults.split(",")]
+
+
 def strike(rank, fault):
+    if fault == "deaf":  # as in a library call that no signal interrupts
+        signal.signal(signal.SIGALRM, signal.SIG_IGN)
     Path(f"struck-{rank}").touch()
+    while not all(map(os.path.exists, marks(sys.argv[1]))):
+        time.sleep(0.01)
     if fault == "kill":
         os.kill(os.getpid(), signal.SIGKILL)
     if fault == "raise":
         raise OSError(errno.EIO, "injected fault")
-    if fault == "deaf":  # as in a library call that no signal interrupts
-        signal.signal(signal.SIGALRM, signal.SIG_IGN)
     time.sleep(100)
 
 

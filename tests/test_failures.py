@@ -7,6 +7,7 @@ from contextlib import closing
 
 import pytest
 
+from .faults import marks
 from .jobs import GREEDYML, MPIEXEC, SELECT, Site, errors_in, wait_until
 
 FAULTY = [sys.executable, "-m", "tests.faults"]
@@ -28,9 +29,9 @@ def start(site, launcher, faults):
         "mpiexec": [*MPIEXEC, "-n", 2, *FAULTY, faults, *JOB],
     }
     job = site.start(*command[launcher])
-    marks = [site.directory / f"struck-{fault[0]}" for fault in faults.split(",")]
-    wait_until(lambda: job.poll() is not None or all(mark.exists() for mark in marks))
-    assert all(mark.exists() for mark in marks), job.communicate()
+    files = [site.directory / mark for mark in marks(faults)]
+    wait_until(lambda: job.poll() is not None or all(file.exists() for file in files))
+    assert all(file.exists() for file in files), job.communicate()
     return job
 
 
