@@ -21,11 +21,12 @@ DIRECTIVES = {
 
 
 def extension(source: Path) -> Extension:
+    folders = [source.parent, Path("greedyml")]
     return Extension(
         ".".join(source.with_suffix("").parts),
         [str(source)],
-        include_dirs=[str(source.parent), "greedyml"],
-        depends=[str(header) for header in source.parent.glob("*.h")],
+        include_dirs=list(map(str, folders)),
+        depends=[str(header) for folder in folders for header in folder.glob("*.h")],
         extra_compile_args=FLAGS,
     )
 

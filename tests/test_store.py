@@ -90,12 +90,40 @@ def test_a_leaf_reads_only_the_shards_that_it_overlaps(tmp_path):
     assert lists(store.load(1, 3, 0)) == before
 
 
+@pytest.fixture(scope="module", params=[0, 1, 2], ids=["portable", "AVX2", "AVX-512"])
+def vector_path(request):
+    if _shard.use_path(request.param) != request.param:
+        pytest.skip("this processor lacks the instructions")
+    yield
+    _shard.use_path(2)
+
+
+def test_a_stray_or_unordered_element_is_seen_anywhere(vector_path):
+    everything = np.arange(200, dtype=np.uint32)
+    shards = leaf_of(everything, SEED, 3)
+    index = everything[shards == 1]
+    assert _shard.sound_index(index, SEED, *span(1, 3))
+    for stray in everything[shards != 1]:
+        assert not _shard.sound_index(np.union1d(index, [stray]), SEED, *span(1, 3))
+    for at in range(len(index)):
+        assert not _shard.sound_index(np.insert(index, at, index[at]), SEED, *span(1, 3))
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
+def test_a_value_that_is_not_finite_is_seen_anywhere(vector_path, value):
+    values = np.full(70, np.finfo(np.float32).max)
+    assert _shard.all_finite(values.view(np.uint32))
+    for at in range(len(values)):
+        assert not _shard.all_finite(np.insert(values, at, value).view(np.uint32))
+
+
 @given(
-    st.lists(st.sampled_from([0, 0, 1, 2, 3, 9, 2047, 2048, 4100]), min_size=1, max_size=8),
+    st.lists(st.sampled_from([0, 0, 1, 2, 3, 8, 9, 2047, 2048, 4100]), min_size=1, max_size=8),
     st.sampled_from(["none", "range", "repeat", "loop"]),
+    st.sampled_from([np.uint32, np.uint64]),
     st.data(),
 )
-def test_every_kind_of_unsound_row_is_seen_anywhere(lengths, fault, data):
+def test_every_kind_of_unsound_row_is_seen_anywhere(vector_path, lengths, fault, width, data):
     index = 10_000 + np.arange(len(lengths), dtype=np.uint32)
     rows = [list(range(length)) for length in lengths]
     row = rows[number := data.draw(st.integers(0, len(rows) - 1))]
@@ -106,7 +134,7 @@ def test_every_kind_of_unsound_row_is_seen_anywhere(lengths, fault, data):
         row[-1] = 20_000 if fault == "range" else index[number]
     else:
         fault = "none"
-    offsets = np.cumsum([0, *lengths], dtype=np.uint64)
+    offsets = np.cumsum([0, *lengths], dtype=width)
     words = np.concatenate(rows).astype(np.uint32)
     assert _shard.sound_sets(index, offsets, words, 20_000, True) == (fault == "none")
     assert _shard.sound_sets(index, offsets, words, 20_000, False) == (fault in ("none", "loop"))

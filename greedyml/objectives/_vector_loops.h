@@ -8,10 +8,9 @@
 #include <stdint.h>
 #include <string.h>
 
-enum { LANES = 16 };
-enum { PORTABLE, AVX2, AVX512 };
+#include "_dispatch.h"
 
-#define INLINE static inline __attribute__((always_inline))
+enum { LANES = 16 };
 
 /* The sum over i < n of TERM, an expression in i. */
 #define RETURN_SUM(n, TERM)                                               \
@@ -79,32 +78,6 @@ INLINE int finish_loop(float *restrict row, float own, const float *restrict nor
     }
     return doubts;
 }
-
-#if defined(__x86_64__)
-static inline int widest_path(void) {
-    if (__builtin_cpu_supports("avx512f")) return AVX512;
-    return __builtin_cpu_supports("avx2") ? AVX2 : PORTABLE;
-}
-#define TARGET(set) __attribute__((target(set)))
-#else
-static inline int widest_path(void) { return PORTABLE; }
-#define TARGET(set)
-#endif
-
-static int path = PORTABLE;
-
-/* Switches the including module to the widest path that runs here, up to `most`. */
-static inline int choose_path(int most) {
-    return path = widest_path() < most ? widest_path() : most;
-}
-
-#define DISPATCH(type, name, parameters, call)                                                 \
-    TARGET("avx512f") static inline type name##_avx512 parameters { return name##_loop call; } \
-    TARGET("avx2") static inline type name##_avx2 parameters { return name##_loop call; }      \
-    static inline type name parameters {                                                       \
-        if (path == AVX512) return name##_avx512 call;                                         \
-        return path == AVX2 ? name##_avx2 call : name##_loop call;                             \
-    }
 
 DISPATCH(double, gap, (const float *a, double fa, const float *b, double fb, size_t n),
          (a, fa, b, fb, n))

@@ -9,18 +9,38 @@ ctypedef fused offset_t:
     uint32_t
     uint64_t
 
-cdef enum:
-    WINDOW = 2048
-    RUN = 8
+
+cdef extern from "_checks.h" nogil:
+    const int AVX512
+
+    int choose_path(int most)
+    bint stray_index(const uint32_t* index, size_t n, uint64_t seed, uint64_t start, uint64_t stop)
+    bint not_finite(const uint32_t* words, size_t n)
+    bint unsound_sets(
+        const uint32_t* index,
+        size_t n_rows,
+        const void* offsets,
+        bint wide,
+        const uint32_t* data,
+        uint32_t items,
+        bint graph,
+    )
 
 
-def all_on_leaf(const uint32_t[::1] index, uint64_t seed, uint32_t number, uint64_t leaves):
-    cdef Py_ssize_t i
-    cdef uint32_t strays = 0
+def use_path(int most):
+    """Use vector instructions up to `most` (0 portable, 1 AVX2, 2 AVX-512); return which."""
+    return choose_path(most)
+
+
+use_path(AVX512)
+
+
+def sound_index(const uint32_t[::1] index, uint64_t seed, uint64_t start, uint64_t stop):
+    """Whether the elements ascend, and lie at tape positions start .. stop - 1."""
+    cdef bint fault
     with nogil:
-        for i in range(index.shape[0]):
-            strays |= leaf(index[i], seed, leaves) ^ number
-    return strays == 0
+        fault = stray_index(&index[0], index.shape[0], seed, start, stop)
+    return not fault
 
 
 def running_sum(const uint32_t[::1] lengths, offset_t[::1] offsets):
@@ -89,56 +109,18 @@ def sound_sets(
     uint32_t items,
     bint graph,
 ):
-    """Whether each row's items ascend, are below `items` and, in a graph, are not the row itself.
-
-    A loop over each row would mispredict at every row's end. So each word's element, which is
-    distinct for each row, is spelled out first, and the tests run over whole windows.
-    """
-    cdef uint32_t owners[WINDOW + RUN]
-    cdef uint64_t first = offsets[0], end = offsets[index.shape[0]], last, at, stop
-    cdef Py_ssize_t row = 0, j
-    cdef uint32_t element, faults = 0
+    """Whether each row's items ascend, are below `items` and, in a graph, are not the row."""
+    cdef bint fault, wide = offset_t is uint64_t
     with nogil:
-        while first < end:
-            last = min(first + WINDOW, end)
-            at = 0
-            while True:
-                element = index[row]
-                stop = min(<uint64_t>offsets[row + 1], last) - first
-                while True:
-                    for j in range(RUN):
-                        owners[at + j] = element
-                    at += RUN
-                    if at >= stop:
-                        break
-                if stop == last - first:
-                    break
-                at = stop
-                row += 1
-            faults |= _faults(&data[first], owners, last - first, items, graph)
-            first = last - (last < end)  # windows overlap, so that every pair is compared
-    return faults == 0
-
-
-cdef inline uint32_t _faults(
-    const uint32_t* words, const uint32_t* owners, Py_ssize_t n, uint32_t items, bint graph
-) noexcept nogil:
-    cdef uint32_t faults = words[0] >= items, loops = words[0] == owners[0]
-    cdef Py_ssize_t i
-    for i in range(1, n):
-        faults |= (words[i] >= items) | ((owners[i] == owners[i - 1]) & (words[i] <= words[i - 1]))
-        loops |= words[i] == owners[i]
-    return faults | (loops if graph else 0)
+        fault = unsound_sets(&index[0], index.shape[0], &offsets[0], wide, &data[0], items, graph)
+    return not fault
 
 
 def all_finite(const uint32_t[::1] words):
-    """Whether no float32 has every bit of its exponent set."""
-    cdef Py_ssize_t i
-    cdef uint32_t faults = 0
+    cdef bint fault
     with nogil:
-        for i in range(words.shape[0]):
-            faults |= (words[i] & 0x7F800000U) == 0x7F800000U
-    return faults == 0
+        fault = not_finite(&words[0], words.shape[0])
+    return not fault
 
 
 def tally_rows(

@@ -103,7 +103,7 @@ class Shard:
         self.path = manifest.path.with_name(shard_name(number))
         self._manifest, self._number = manifest, number
         rows, words, size, frame, *rest = manifest.shards[number].tolist()
-        self._size = Size(rows, words)
+        self._size, self._span = Size(rows, words), span(number, len(manifest.shards))
         extents = [Extent(*rest[start : start + 3]) for start in (0, 3, 6)]
         self._file = open_file(self.path)
         descriptor = self._file.fileno()
@@ -131,10 +131,7 @@ class Shard:
             if not (
                 previous < int(index[0])
                 and int(index[-1]) < info.elements
-                and (index[:-1] < index[1:]).all()
-                and _shard.all_on_leaf(
-                    index, info.seed % 2**64, self._number, len(self._manifest.shards)
-                )
+                and _shard.sound_index(index, info.seed % 2**64, *self._span)
             ):
                 raise self._unsound("its index is out of range or order")
             if width := self._lengths.extent.n_bytes // rows:
@@ -156,7 +153,7 @@ class Shard:
     def pieces(self, leaf: Leaf, max_bytes: int, place: Callable[[Size], Rows]) -> Iterator[Rows]:
         """The rows on a leaf, read to where `place` says. It sets each piece's first offset."""
         start, stop = span(leaf.number, leaf.leaves)
-        first, last = span(self._number, len(self._manifest.shards))
+        first, last = self._span
         own_tape = leaf.seed == self._manifest.info.seed % 2**64
         whole = leaf.leaves == 1 or (own_tape and start <= first and last <= stop)
         for index, lengths, starts in self.heads():
