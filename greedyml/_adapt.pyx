@@ -21,21 +21,27 @@ cdef enum:
 
 
 def rows_ascend(const offset_t[::1] offsets, const word_t[::1] data, uint64_t n_items):
-    """Whether the offsets stay within `data` and every row ascends strictly below `n_items`."""
-    cdef Py_ssize_t row
-    cdef uint64_t j, start, stop
-    cdef int faults = 0
+    """Whether the offsets stay within `data` and every row ascends strictly below `n_items`.
+
+    A loop over each row would mispredict at its end. So this counts where the words fail to ascend,
+    which they may only do from one row to the next.
+    """
+    cdef size_t row, j, n_rows = offsets.shape[0] - 1
+    cdef uint64_t start, stop, first = offsets[0], end = offsets[n_rows], descents = 0
+    cdef int faults = end > <uint64_t>data.shape[0]
     with nogil:
-        for row in range(offsets.shape[0] - 1):
-            start, stop = offsets[row], offsets[row + 1]
-            if start > stop or stop > <uint64_t>data.shape[0]:
-                faults = 1
-                break
-            for j in range(start + 1, stop):
-                faults |= data[j - 1] >= data[j]
-            if start < stop:
-                faults |= data[stop - 1] >= n_items
-    return not faults
+        for row in range(n_rows):
+            faults |= offsets[row] > offsets[row + 1]
+        if not faults:
+            for j in range(first + 1, end):
+                descents += data[j - 1] >= data[j]
+            for row in range(n_rows):
+                start, stop = offsets[row], offsets[row + 1]
+                if start < stop:
+                    faults |= data[stop - 1] >= n_items
+                    if stop < end:
+                        descents -= data[stop - 1] >= data[stop]
+    return not (faults or descents)
 
 
 def is_simple_graph(const offset_t[::1] offsets, const word_t[::1] data, bint directed):

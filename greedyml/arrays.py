@@ -51,7 +51,7 @@ class ArraySource:
         )
         histogram: Counter[int] = Counter()
         for _, block in self._blocks(0, len(rows)):
-            distinct, counts = np.unique(block, return_counts=True)
+            distinct, counts = _tally(block)
             histogram.update(dict(zip(distinct.tolist(), counts.tolist(), strict=True)))
         lengths, counts = np.array(sorted(histogram.items()), np.int64).reshape(-1, 2).T
         entries = int(lengths @ counts)
@@ -140,6 +140,14 @@ class ListedLabels:
             if places.get(label) == -1:
                 places[label] = position
         return np.fromiter(map(places.__getitem__, wanted), np.int64, len(wanted))
+
+
+def _tally(lengths: NDArray[np.uint32]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The distinct lengths and their counts; without sorting, unless a row is long."""
+    if lengths.max() > _BLOCK_ROWS:
+        return np.unique(lengths, return_counts=True)
+    counts = np.bincount(lengths)
+    return np.flatnonzero(counts), counts[counts > 0]
 
 
 def _ranges(start: int, stop: int) -> Iterator[Index]:

@@ -18,19 +18,18 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 def resident_bytes() -> int:
     """The resident memory of this process now."""
-    return _status("VmRSS:")
+    return _status(b"VmRSS:")
 
 
 def peak_resident_bytes() -> int:
     """VmHWM. Unlike ru_maxrss it is not inherited from the parent process."""
-    return _status("VmHWM:")
+    return _status(b"VmHWM:")
 
 
-def _status(field: str) -> int:
-    with suppress(OSError), open("/proc/self/status") as status:
-        for line in status:
-            if line.startswith(field):
-                return int(line.split()[1]) * KIB
+def _status(field: bytes) -> int:
+    with suppress(OSError), open("/proc/self/status", "rb", buffering=0) as status:
+        if rest := status.read().partition(b"\n" + field)[2]:
+            return int(rest.split(maxsplit=1)[0]) * KIB
     import psutil
 
     return psutil.Process().memory_info().rss

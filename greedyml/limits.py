@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import re
 from collections.abc import Iterator, Mapping
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 _HEADROOM_SHARE = 0.1
 _LEAST_HEADROOM = 32 * MIB
 _UNLIMITED = 2**60
+_FIELD = re.compile(r"^(\w+):?[ \t]+(\d+)\b", re.MULTILINE)
 
 
 class Limit(NamedTuple):
@@ -82,7 +84,7 @@ def _ask_slurm(env: Mapping[str, str]) -> dict[str, str]:
 
 def _cgroups(root: Path) -> Iterator[_Pool]:
     """Every limit from this process's group up to the top, less what others have taken of it."""
-    for directory in _cgroup_directories(root):
+    for directory in _cgroup_directories(root, _read(root / "proc/self/cgroup")):
         stat = _fields(directory / "memory.stat")
         names = ("memory.max", "memory.high", "memory.limit_in_bytes")
         limits = [int(text) for name in names if (text := _read(directory / name)).isdecimal()]
@@ -95,9 +97,11 @@ def _cgroups(root: Path) -> Iterator[_Pool]:
             yield _Pool(str(directory.stat().st_ino), left, "room in the cgroup limit")
 
 
-def _cgroup_directories(root: Path) -> Iterator[Path]:
+@functools.lru_cache(1)
+def _cgroup_directories(root: Path, groups: str) -> list[Path]:
     mounts = [line.split() for line in _read(root / "proc/self/mountinfo").splitlines()]
-    for line in _read(root / "proc/self/cgroup").splitlines():
+    directories: list[Path] = []
+    for line in groups.splitlines():
         _, controllers, group = line.split(":", 2)
         for mount in mounts:
             kind, options = mount[mount.index("-") + 1], mount[-1].split(",")
@@ -107,7 +111,8 @@ def _cgroup_directories(root: Path) -> Iterator[Path]:
                 is_below = Path(group).is_relative_to(mount[3]) and ".." not in Path(group).parts
                 inside = Path(group).relative_to(mount[3]) if is_below else Path()
                 top = root / mount[4].lstrip("/")
-                yield from (top / part for part in (inside, *inside.parents))
+                directories += (top / part for part in (inside, *inside.parents))
+    return directories
 
 
 def _available(root: Path) -> _Pool:
@@ -120,11 +125,10 @@ def _available(root: Path) -> _Pool:
 
 def _fields(path: Path) -> dict[str, int]:
     """The numbers in a file of "name value" lines."""
-    rows = (line.replace(":", " ").split() for line in _read(path).splitlines())
-    return {row[0]: int(row[1]) for row in rows if len(row) > 1 and row[1].isdecimal()}
+    return {name: int(number) for name, number in _FIELD.findall(_read(path))}
 
 
 def _read(path: Path) -> str:
-    with suppress(OSError):
-        return path.read_text(errors="replace").strip()
+    with suppress(OSError), open(path, "rb", buffering=0) as file:
+        return file.read().decode(errors="replace").strip()
     return ""

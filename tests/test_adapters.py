@@ -5,9 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse
+from hypothesis import given
+from hypothesis import strategies as st
 
 import greedyml
 from greedyml import InputError
+from greedyml._adapt import rows_ascend
 from greedyml.adapters import adapt
 from greedyml.context import Context
 from greedyml.ledger import Ledger
@@ -62,6 +65,16 @@ def test_every_form_of_sets(form):
     if form != "pairs":  # a table of pairs has no empty sets, so its indices differ
         tree = greedyml.select(FORMS[form](), 6, "cover", leaves=5, branching=2)
         assert tree.selected == greedyml.select(SETS, 6, leaves=5, branching=2).selected
+
+
+@given(st.lists(st.lists(st.integers(0, 6), max_size=3), max_size=4), st.sampled_from(["u4", "u8"]))
+def test_only_ascending_rows_in_range_are_used_in_place(rows, width):
+    offsets = np.cumsum([0, *map(len, rows)], dtype=width)
+    data = np.array([item for row in rows for item in row], width)
+    tidy = all(row == sorted(set(row) - {6}) for row in rows)
+    assert rows_ascend(offsets, data, 6) == tidy
+    assert not rows_ascend(offsets + 1, data, 7)
+    assert not rows_ascend(np.append(offsets + 1, offsets), data, 7)
 
 
 def test_an_untidy_matrix_is_left_as_it_was():
