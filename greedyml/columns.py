@@ -6,7 +6,6 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from .errors import StoreError
+from .records import record
 from .rows import Index
 from .sizes import KIB
 
@@ -143,7 +143,7 @@ def as_integers(
     return values, valid
 
 
-@dataclass(frozen=True)
+@record
 class RangeLabels:
     """Labels that are index + first."""
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .records import record
 from .rows import Index
 from .source import Column
 
@@ -15,7 +16,7 @@ from .source import Column
 BUDGET_TOLERANCE = 1e-12
 
 
-@dataclass(frozen=True)
+@record
 class Rules:
     """A constraint as a kernel sees it for one run. The arrays go by position and are only read.
 
@@ -35,7 +36,7 @@ class Rules:
     floor: tuple[float, int] = (-1.0, 0)
 
 
-@dataclass(frozen=True)
+@record
 class Constraint:
     """A hereditary constraint on the elements picked on top of `included`.
 

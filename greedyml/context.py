@@ -8,13 +8,14 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 
 from .errors import InputError
 from .ledger import Ledger
 from .leftovers import owner_mark, sweep
 from .parallel.protocol import Communicator
+from .records import record
 
 
 class Progress:
@@ -64,7 +65,7 @@ class Scratch:
             self._directory = None
 
 
-@dataclass(frozen=True)
+@record
 class Context:
     comm: Communicator
     ledger: Ledger

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from .constraints import Constraint, Rules
 from .context import Context
 from .ledger import return_freed_memory
 from .objectives.coverage import Bitset, Coverage
+from .records import record
 from .rows import NARROW_WORDS, Index, Rows, Size
 from .shares import BLOCK_ROWS, Share, open_share, stream_bytes
 from .source import DataInfo, Source
@@ -33,7 +34,7 @@ _FIRST_ROWS_PER_PICK = 4
 _GROWTH = 8  # the most that a pool grows from one round to the next
 
 
-@dataclass(frozen=True)
+@record
 class ExactSolution:
     index: Index
     gains: NDArray[Any]
@@ -75,7 +76,7 @@ class _Wish(NamedTuple):
     words_per_row: float
 
 
-@dataclass(frozen=True)
+@record
 class _Sizes:
     """What rounds take, as pure functions of the pool's size."""
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from itertools import chain
 
 from .errors import SUGGESTION_SLACK, MemoryLimitError
 from .memory import Budget, Demand, Planner, Verdict, leaf_counts, worst
 from .objectives.base import Place
 from .problem import Problem
+from .records import record
 from .shelf import SHELF_BYTES
 from .sizes import KIB, format_size
 from .solution_sizes import FromStatistics, Measured, SolutionSizes
@@ -19,7 +20,7 @@ from .tree import Tree
 _RECORD_BYTES = KIB
 
 
-@dataclass(frozen=True)
+@record
 class Governor:
     """`budgets` are the ranks' before anything that depends on the tree is allocated.
 

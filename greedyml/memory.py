@@ -6,7 +6,6 @@ Everything here is a pure function of sizes. `ledger` keeps the account while th
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .objectives.base import Place
+from .records import record
 from .rows import Size
 from .solution_sizes import SolutionSizes
 from .tree import Tree, leaves_of, owner
@@ -63,7 +63,7 @@ class Verdict(NamedTuple):
         }
 
 
-@dataclass(frozen=True)
+@record
 class Planner:
     need: Need
     budgets: Sequence[Budget]

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from .constraints import Constraint
 from .objectives.base import Objective, Place
+from .records import record
 from .rows import Size
 from .source import Source
 
 
-@dataclass(frozen=True)
+@record
 class Problem:
     source: Source
     objective: Objective

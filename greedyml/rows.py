@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .records import record
 
 Index = NDArray[np.uint32]
 
@@ -40,7 +41,7 @@ def gather(values: NDArray[Any], positions: Index) -> NDArray[Any]:
     return out
 
 
-@dataclass(frozen=True)
+@record
 class Rows:
     """Row i is element `index[i]`, and its words are `data[offsets[i]:offsets[i + 1]]`.
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 
 from .context import Context
+from .records import record
 from .rows import Rows, Size
 from .sizes import MIB
 from .source import DataInfo, Source
@@ -15,7 +15,7 @@ BLOCK_ROWS = 2**15  # bounds the temporaries of whoever works on a block
 _PIECE_BYTES = MIB
 
 
-@dataclass(frozen=True)
+@record
 class Share:
     """The rows are `held` in memory, or else read again at every pass."""
 

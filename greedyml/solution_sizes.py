@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .records import record
 from .rows import Index, Size
 from .source import DataInfo
 from .tree import Tree
@@ -23,7 +23,7 @@ class SolutionSizes(Protocol):
         """For each node of the level, a bound on its children's solutions together."""
 
 
-@dataclass(frozen=True)
+@record
 class FromStatistics:
     """Before any leaf is solved: c solutions hold at most the c * k longest rows of the data."""
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import mmap
 from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 from ..arrays import ArraySource
 from ..errors import InputError
 from ..ledger import Ledger
+from ..records import record
 from ..rows import Index, Rows, Size
 from ..source import Labels
 from .sets import as_csr
@@ -22,7 +22,7 @@ from .sets import as_csr
 _BLOCK_CELLS = 2**15
 
 
-@dataclass(frozen=True)
+@record
 class Converted:
     """Vectors that `read(positions)` gives in any real type, turned to float32 block by block."""
 

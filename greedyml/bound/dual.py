@@ -11,7 +11,6 @@ feasible selection. All prices give a true bound; subgradient steps look for the
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +18,7 @@ from numpy.typing import NDArray
 from ..constraints import Constraint
 from ..context import Context
 from ..objectives.coverage import Coverage
+from ..records import record
 from ..rows import Index, Rows
 from ..shares import Share, open_share, stream_bytes
 from ..source import DataInfo, Source
@@ -97,7 +97,7 @@ def _packings(constraint: Constraint, guess: float, grouped: bool) -> list[Calla
     return [lambda: Knapsack(constraint, guess, by_cost=True), lambda: Tolled(counted(), guess)]
 
 
-@dataclass(frozen=True)
+@record
 class _Prices:
     """Every rank keeps the same `state` of all items, and prices its own share of the rows."""
 

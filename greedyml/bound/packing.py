@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..constraints import BUDGET_TOLERANCE, Constraint
 from ..parallel.protocol import Communicator
+from ..records import record
 from ..rows import Index
 from ..shares import BLOCK_ROWS
 from ._packing import BINS, keep_best, merge_best, tally_ratios
@@ -22,7 +22,7 @@ BUDGET_UNITS = 2.0**44
 _JITTER = 2.0**-32
 
 
-@dataclass(frozen=True)
+@record
 class Offer:
     """Some elements and their scores, which are 0 where an element can never be picked."""
 

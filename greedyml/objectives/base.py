@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..constraints import Rules
+from ..records import record
 from ..rows import Index, Rows, Size
 
 
@@ -33,7 +34,7 @@ class Picks(NamedTuple):
         return self.gains.sum().item()
 
 
-@dataclass(frozen=True)
+@record
 class Measurement:
     """A selection's exact gains on all the data, and any more keys for the result."""
 

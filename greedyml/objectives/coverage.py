@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from ..constraints import Rules
 from ..context import Context
 from ..errors import InputError
 from ..fetch import fetch_in_batches, least_batch_bytes
+from ..records import record
 from ..rows import Index, Rows, Size
 from ..sizes import KIB
 from ..source import Source
@@ -158,7 +158,7 @@ class Coverage:
         return max(piece, 4 * info.longest_row) + 3 * piece
 
 
-@dataclass(frozen=True)
+@record
 class CoverageScorer:
     objective: Coverage
     rows: Rows

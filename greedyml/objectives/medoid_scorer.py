@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._heap import Gains, heap_bytes, heap_greedy
 from ..constraints import Rules
+from ..records import record
 from ..rows import Index, Rows
 from ..sizes import MIB
 from ._distances import Tile, distances, mirror
@@ -28,7 +29,7 @@ _COPIES_BYTES = 32
 _OWN_SHARE = 2.0**-20
 
 
-@dataclass(frozen=True)
+@record
 class Layout:
     """The memory of a node that scores its candidates on themselves (`own`), a sample or both."""
 

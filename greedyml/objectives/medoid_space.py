@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..records import record
 from ..rows import Index
 from ..sizes import MIB
 from ._distances import Tile, approach, squared_lengths
@@ -43,7 +43,7 @@ class Frame(NamedTuple):
         return Tile(capacity, *self)
 
 
-@dataclass(frozen=True)
+@record
 class Space:
     """`far` is every point's distance to the phantom, or None if that is the zero vector."""
 

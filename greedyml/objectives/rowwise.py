@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from .._heap import Gains, heap_bytes, heap_greedy
 from ..constraints import Rules
 from ..context import Context
 from ..fetch import fetch_bytes, fetch_rows
+from ..records import record
 from ..rows import Index, Rows, Size
 from ..sizes import KIB
 from ..source import Source
@@ -23,7 +23,7 @@ from .base import Measurement, Picks, Place
 _PIECE_BYTES = 512 * KIB
 
 
-@dataclass(frozen=True)
+@record
 class _Scorer:
     index: Index
     fresh: Callable[[], Gains]

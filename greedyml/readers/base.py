@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..records import record
 
-@dataclass(frozen=True)
+
+@record
 class ReadOptions:
     """How to read the input. None leaves a choice to detection."""
 
@@ -37,7 +38,7 @@ class Names(NamedTuple):
     ends: NDArray[np.int64]
 
 
-@dataclass(frozen=True)
+@record
 class Axis:
     """How the ids on one side of the pairs become indices.
 

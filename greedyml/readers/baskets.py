@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from ..records import record
 from . import _scan
 from .base import Axis, PairReader, Pairs, ReadOptions, Reread
 from .columns import are_names, items_of, padding_note
@@ -42,7 +43,7 @@ def open_baskets(table: Table, inputs: Sequence[Input], options: ReadOptions) ->
     return Baskets(table, tuple(inputs), named, spmf)
 
 
-@dataclass(frozen=True)
+@record
 class Baskets(Defaults):
     table: Table
     inputs: tuple[Input, ...]

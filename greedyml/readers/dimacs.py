@@ -6,10 +6,10 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 
 from ..errors import InputError
+from ..records import record
 from ._scan import PairScanner, RowScanner
 from .base import PairReader, Pairs, ReadOptions
 from .fields import shown
@@ -60,7 +60,7 @@ def open_dimacs(text: Text, options: ReadOptions) -> PairReader:
     )
 
 
-@dataclass(frozen=True)
+@record
 class HittingSet(Declared):
     """PACE's `p hs`: a line lists the vertices of one set, and a vertex covers its sets."""
 

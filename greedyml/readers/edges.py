@@ -5,11 +5,12 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..records import record
 from . import _scan
 from .base import Axis, Names, PairReader, Pairs, ReadOptions
 from .columns import are_names, padding_note, pair_columns
@@ -46,7 +47,7 @@ def open_pairs(
     return PairTable(table, tuple(inputs), objective, columns, named)
 
 
-@dataclass(frozen=True)
+@record
 class PairTable(Defaults):
     table: Table
     inputs: tuple[Input, ...]

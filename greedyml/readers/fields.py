@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..records import record
 from . import _cells
 from .base import Names
 from .text import Block
@@ -41,7 +41,7 @@ def shown(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-@dataclass(frozen=True)
+@record
 class Fields:
     """Cell i is `data[starts[i]:ends[i]]`; row r has the cells up to `row_ends[r]`."""
 
@@ -126,7 +126,7 @@ def _flat(cells: Cells) -> Cells:
     return np.ascontiguousarray(cells, np.int64).ravel()
 
 
-@dataclass(frozen=True)
+@record
 class Dialect:
     delimiter: str = " "  # a space stands for any run of blanks, and LF for no delimiter at all
     quote: str = '"'

@@ -6,11 +6,12 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..errors import InputError
+from ..records import record
 from .base import ReadOptions
 from .fields import Dialect, is_number, parse_integer
 from .headings import edge_columns, looks_like_headings, membership_columns
@@ -29,7 +30,7 @@ _SPACED_COMMENT = re.compile(r"\s*([#%])(\s|$|\1)")
 _TWO_NUMBERS = re.compile(r"\s*[+-]?\d[\d.]*(,\d+)?[ \t]+[+-]?[\d.]+(,\d+)?([ \t:]|$)")
 
 
-@dataclass(frozen=True)
+@record
 class Layout:
     dialect: Dialect
     skip: int  # lines above the first row of data

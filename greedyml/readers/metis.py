@@ -6,9 +6,9 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..records import record
 from ._scan import INCOMPLETE, RowScanner
 from .base import PairReader, Pairs, ReadOptions
 from .fields import parse_integer
@@ -97,7 +97,7 @@ def open_metis(table: Table, options: ReadOptions) -> PairReader:
     return Metis(options.objective or "dominating", header, declared)
 
 
-@dataclass(frozen=True)
+@record
 class Metis(Declared):
     objective: str
     header: Header

@@ -6,13 +6,13 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..records import record
 from ..sizes import MIB
 from .archives import members
 from .base import Axis, PairReader, Pairs, ReadOptions
@@ -82,7 +82,7 @@ def open_npz(source: Input, options: ReadOptions) -> PairReader:
     return Npz(source, graph_objective(options, source.name, shape), layout, shape, data.shape)
 
 
-@dataclass(frozen=True)
+@record
 class Npz(Defaults):
     source: Input
     objective: str

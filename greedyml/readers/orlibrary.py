@@ -10,11 +10,12 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..records import record
 from . import _scan
 from .base import PairReader, Pairs
 from .fields import Cells, Fields, is_number, parse_integer, shown
@@ -77,7 +78,7 @@ def open_orlibrary(table: Table) -> PairReader:
     return OrLibrary(replace(table, skip=line), declared, rail)
 
 
-@dataclass(frozen=True)
+@record
 class OrLibrary(Declared):
     table: Table
     declared: Declaration

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..ledger import Ledger
+from ..records import record
 from . import _cells, arrow, headings
 from .base import Axis, Names, PairReader, Pairs, ReadOptions
 from .fields import LARGEST_ID
@@ -131,7 +132,7 @@ def _batch_bytes(chunks: Sequence[Any], n_rows: int, lists: bool) -> int:
     return n_ids * per_id
 
 
-@dataclass(frozen=True)
+@record
 class Parquet(Defaults):
     groups: tuple[tuple[Input, int], ...]
     objective: str

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..records import record
 from . import _scan
 from .base import Axis, Pairs, Reader, ReadOptions, Reread
 from .fields import shown
@@ -129,7 +129,7 @@ def absurd_size(source: Input, elements: int, items: int, entries: int, entry_by
     return ""
 
 
-@dataclass(frozen=True)
+@record
 class Declaration:
     """The sizes that a header states, for ids that count from 1."""
 
@@ -196,7 +196,7 @@ class Declared(Defaults):
         return self.declared.text.buffer_bytes(block_bytes) + pair_bytes(block_bytes)
 
 
-@dataclass(frozen=True)
+@record
 class DeclaredPairs(Declared):
     """A header, then one pair a line: MatrixMarket, DIMACS and PACE."""
 

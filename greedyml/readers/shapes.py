@@ -5,9 +5,9 @@ from __future__ import annotations
 import itertools
 import re
 from collections import Counter
-from dataclasses import dataclass
 
 from ..errors import InputError
+from ..records import record
 from . import headings
 from .base import ReadOptions
 from .columns import Kind, column, items_of, kind_of, pair_columns
@@ -67,7 +67,7 @@ def _refuse_foreign(table: Table) -> None:
             raise table.text.error(1, f"{cause}. Convert it, or pass --format if it is not")
 
 
-@dataclass(frozen=True)
+@record
 class _Evidence:
     table: Table
     options: ReadOptions

@@ -5,11 +5,12 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..ledger import Ledger
+from ..records import record
 from ..sizes import KIB
 from .base import ReadOptions
 from .fields import Fields
@@ -23,7 +24,7 @@ _BYTES_PER_BYTE = 28
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "blanks", "\n": "line ends"}
 
 
-@dataclass(frozen=True)
+@record
 class Table(Layout):
     text: Text
     options: ReadOptions

@@ -9,13 +9,14 @@ import unicodedata
 from collections import Counter
 from collections.abc import Generator, Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..records import record
 from ..sizes import KIB, MIB
 from ._cells import tidy_lines
 from .base import ReadOptions
@@ -52,7 +53,7 @@ _WINDOWS_1252 = {
 }
 
 
-@dataclass(frozen=True)
+@record
 class Block:
     """Whole lines; or, with `open_end`, part of a long line, cut after a blank or a delimiter."""
 
@@ -71,7 +72,7 @@ class Block:
         return InputError.at(self.text.name, self.line(offset), cause)
 
 
-@dataclass(frozen=True)
+@record
 class Text:
     input: Input
     encoding: str | None  # None is UTF-8, with any other byte taken as Windows-1252

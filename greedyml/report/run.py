@@ -6,7 +6,6 @@ import base64
 import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 
 from ..accumulate import Record
 from ..errors import InputError
+from ..records import record
 from ..result import FORMAT_VERSION
 from ..tree import Tree
 
@@ -46,7 +46,7 @@ class Memory(NamedTuple):
     limits: NDArray[np.float64]
 
 
-@dataclass(frozen=True)
+@record
 class Run:
     """`labels`, `cluster_sizes` and `images` are those of the first picks; `gains` are all."""
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..readers.base import ReadOptions
+from ..records import record
 from ..sizes import MIB
 from .shard import ENTRY
 from .statistics import Statistics, bin_count, power_of_two
@@ -26,7 +26,7 @@ DEFAULT_MOST_SHARDS = 2**10
 ShardWriter = Callable[[int, Iterable[int], Statistics], Iterator[tuple[int, ...]]]
 
 
-@dataclass(frozen=True)
+@record
 class Build:
     """One attempt at a store."""
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Set
-from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..ledger import Ledger
+from ..records import record
 from ..rows import Index
 from ..source import Labels
 
@@ -23,7 +23,7 @@ _LOOKUPS = 32  # one may read all the data's labels, so a table takes about this
 Cells = NDArray[Any] | list[Any]
 
 
-@dataclass(frozen=True)
+@record
 class Subject:
     """What a table is about: `count` things with `labels`, and what it gives for each."""
 
@@ -51,7 +51,7 @@ class Block(NamedTuple):
     values: Cells  # float64 numbers, or the groups as they came; empty for a list of labels
 
 
-@dataclass(frozen=True)
+@record
 class Entries:
     name: str
     blocks: Iterable[Block]

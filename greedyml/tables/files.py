@@ -6,7 +6,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ from ..readers.fields import Fields, is_number, parse_integer, shown
 from ..readers.layout import Row, filled
 from ..readers.table import Table, sniff_table
 from ..readers.text import SMALLEST_BLOCK, Text
+from ..records import record
 from .entries import BLOCK_ROWS, Block, Cells, Entries, Subject, first_true
 
 _TOP_ROWS = 10  # the most that titles and a header take up
@@ -133,7 +134,7 @@ def _columns(
     return label, values[0] if values else (label + 1) % width, width
 
 
-@dataclass(frozen=True)
+@record
 class _Reader:
     table: Table
     subject: Subject

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Literal
 
 from ...errors import InputError
+from ...records import record
 from ..base import ReadOptions
 from ..fields import shown
 
@@ -22,7 +22,7 @@ def is_nameless(heading: str) -> bool:
     return _NAMELESS.fullmatch(heading) is not None
 
 
-@dataclass(frozen=True)
+@record
 class Choice:
     headings: Sequence[str]  # one a column, empty where there is none
     kept: list[int]

@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
+from ...records import record
 from ..base import Names, ReadOptions, Reread, Vectors
 from ..fields import Cells, Fields, parse_integer
 from ..streams import Input
@@ -27,7 +27,7 @@ _TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
 _BYTES_PER_BYTE = 20  # of a block, in which a cell may take only two
 
 
-@dataclass(frozen=True)
+@record
 class DelimitedReader:
     """A row must have `least_cells`, and nothing beyond the columns of `choice`.
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any, Literal
 
@@ -13,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
+from ...records import record
 from ..base import ReadOptions, Vectors
 from ..streams import Input, share
 from . import complete
@@ -22,7 +22,7 @@ MOST_COLUMNS = 2**28
 Blocks = Iterator[NDArray[Any]]
 
 
-@dataclass(frozen=True)
+@record
 class Matrix:
     """One file's array. `blocks(rows, step)` gives some rows, at most `step` at a time.
 
@@ -62,7 +62,7 @@ def check_array(name: str, shape: Sequence[int], dtype: np.dtype) -> None:
         )
 
 
-@dataclass(frozen=True)
+@record
 class MatrixReader:
     matrices: Sequence[Matrix]
     format: str

@@ -11,7 +11,6 @@ import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,7 @@ from numpy.typing import NDArray
 from ...columns import read_into
 from ...context import Scratch
 from ...errors import GreedyMLError
+from ...records import record
 from ...sizes import MIB
 from .matrix import Blocks
 
@@ -28,7 +28,7 @@ BAND_BYTES = 4 * MIB
 Box = tuple[slice, ...]  # a panel's place within a row
 
 
-@dataclass(frozen=True)
+@record
 class Panels:
     dtype: np.dtype
     shape: tuple[int, ...]

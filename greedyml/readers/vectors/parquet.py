@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 
 from ...context import Context
 from ...errors import InputError, MemoryLimitError
+from ...records import record
 from ...sizes import MIB
 from .. import arrow
 from ..base import Names, ReadOptions, Vectors
@@ -32,7 +32,7 @@ _DTYPES = {"halffloat": "float16", "float": "float32"}  # where Arrow's name is 
 _FLOAT = np.dtype(np.float32)
 
 
-@dataclass(frozen=True)
+@record
 class _Group:
     """A row group, which is what parts are made of."""
 
@@ -42,7 +42,7 @@ class _Group:
     n_rows: int
 
 
-@dataclass(frozen=True)
+@record
 class ParquetReader:
     groups: Sequence[_Group]
     name: str
