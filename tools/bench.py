@@ -25,8 +25,9 @@ def plot(name: str, cases: Sequence[str], seconds: Mapping[str, Sequence[float]]
     figure = Figure(figsize=(8, 1.2 + 0.38 * len(cases)), layout="constrained")
     axes = figure.subplots()
     for (contender, times), colour, marker in zip(seconds.items(), _COLOURS, "osD^v", strict=False):
-        axes.scatter(times, cases, label=contender, color=colour, marker=marker, zorder=2)
+        axes.plot(times, range(len(cases)), marker, label=contender, color=colour)
     axes.set(xscale="log", xlabel="seconds", ylim=(len(cases) - 0.5, -0.5))
+    axes.set_yticks(range(len(cases)), cases)
     axes.grid(color="#e3e5e8")
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside upper center", ncols=len(seconds), frameon=False)
