@@ -32,6 +32,8 @@ def _plain(heading: str) -> str:
 
 def _find(header: Sequence[str], patterns: Sequence[tuple[str, str]]) -> tuple[int, int] | None:
     plain = [_plain(heading) for heading in header]
+    if all(map(str.isdigit, plain)):  # a row of data, so the patterns need not be compiled
+        return None
     for pair in patterns:
         left, right = ([i for i, h in enumerate(plain) if re.fullmatch(p, h)] for p in pair)
         if found := next(((i, j) for i in left for j in right if i != j), None):
