@@ -109,7 +109,7 @@ def _contend(name: str, csr: str, k: str, closed: str) -> None:
     resource.setrlimit(resource.RLIMIT_DATA, (CAP_BYTES, CAP_BYTES))
     matrix, times = _matrix(generate.read_csr(Path(csr))), []
     solve = CONTENDERS[name](matrix, int(k), closed == "True")
-    while sum(times) < _REPEAT_SECONDS and len(times) < 20:
+    while sum(times) < _REPEAT_SECONDS:
         start = time.perf_counter()
         picks = np.array(solve(), np.int64)
         times.append(time.perf_counter() - start)
