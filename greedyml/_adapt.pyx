@@ -6,6 +6,9 @@ from cpython.dict cimport PyDict_GetItemWithError
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.ref cimport PyObject
 from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.string cimport memset
+
+from .store.tape cimport mix
 
 ctypedef fused offset_t:
     uint32_t
@@ -18,6 +21,8 @@ ctypedef fused word_t:
 cdef enum:
     FIRST_CAPACITY = 1024
     SIGNAL_PERIOD = 65536
+    WINDOW = 2048
+    SHORT = 1024
 
 
 def rows_ascend(const offset_t[::1] offsets, const word_t[::1] data, uint64_t n_items):
@@ -47,26 +52,45 @@ def rows_ascend(const offset_t[::1] offsets, const word_t[::1] data, uint64_t n_
 def is_simple_graph(const offset_t[::1] offsets, const word_t[::1] data, bint directed):
     """Whether ascending rows have no self loop and, unless `directed`, are symmetric.
 
-    Walking the rows in order meets the entries of each column in order too, so one cursor a row
-    finds every mirror image.
+    Looking up each mirror image would miss the cache. Instead an edge's 64-bit hash is added for
+    one direction and taken away for the other, and the total must be 0.
     """
-    cdef offset_t[::1] cursor = np.array(offsets)
-    cdef uint64_t row, j, other
-    cdef bint simple = True
+    cdef uint32_t[WINDOW] starting  # the last row that starts at each word, or 0
+    cdef size_t j, n, row = 0, n_rows = offsets.shape[0] - 1
+    cdef uint64_t first = offsets[0], end = offsets[n_rows], owner = 0, other, edge, balance = 0
+    cdef int loops = 0
     with nogil:
-        for row in range(<uint64_t>offsets.shape[0] - 1):
-            for j in range(offsets[row], offsets[row + 1]):
-                other = data[j]
-                if other == row:
-                    simple = False
-                elif not directed:
-                    if cursor[other] < offsets[other + 1] and data[cursor[other]] == row:
-                        cursor[other] += 1
-                    else:
-                        simple = False
-            if not simple:
-                break
-    return simple
+        while first < end:
+            n = min(end - first, <uint64_t>WINDOW)
+            memset(starting, 0, sizeof(starting))
+            while offsets[row] < first + n:
+                starting[offsets[row] - first] = row
+                row += 1
+            for j in range(n):
+                owner, other = max(owner, starting[j]), data[first + j]
+                edge = mix(min(owner, other) << 32 | max(owner, other))
+                balance += edge * (2 * <uint64_t>(owner < other) - 1)
+                loops |= owner == other
+            first += n
+    return not loops and (directed or balance == 0)
+
+
+def count_lengths(const offset_t[::1] offsets):
+    """How many rows have each length."""
+    cdef uint64_t[2][SHORT] counts  # for even and odd rows, so that equal ones need not wait
+    cdef size_t row, length
+    found = {}
+    memset(counts, 0, sizeof(counts))
+    for row in range(<size_t>offsets.shape[0] - 1):
+        length = offsets[row + 1] - offsets[row]
+        if length < SHORT:
+            counts[row & 1][length] += 1
+        else:
+            found[length] = found.get(length, 0) + 1
+    for length in range(<size_t>SHORT):
+        if counts[0][length] or counts[1][length]:
+            found[length] = counts[0][length] + counts[1][length]
+    return found
 
 
 def number_items(sets, dict codes, offset_t[::1] offsets, uint32_t[::1] data, grow):

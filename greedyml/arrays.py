@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ._adapt import count_lengths
 from .columns import RangeLabels
 from .rows import Index, Rows, Size
 from .source import DataInfo, Labels
@@ -50,9 +51,11 @@ class ArraySource:
             self.labels if objective == "dominating" else RangeLabels(items, 0)
         )
         histogram: Counter[int] = Counter()
-        for _, block in self._blocks(0, len(rows)):
-            distinct, counts = _tally(block)
-            histogram.update(dict(zip(distinct.tolist(), counts.tolist(), strict=True)))
+        if isinstance(rows, Rows):
+            histogram.update(count_lengths(rows.offsets))
+        else:
+            for _, block in self._blocks(0, len(rows)):
+                histogram.update(count_lengths(np.append(0, block).cumsum(dtype=np.uint64)))
         lengths, counts = np.array(sorted(histogram.items()), np.int64).reshape(-1, 2).T
         entries = int(lengths @ counts)
         self.info = DataInfo(objective, len(rows), entries, items, lengths, counts, **facts)
@@ -140,14 +143,6 @@ class ListedLabels:
             if places.get(label) == -1:
                 places[label] = position
         return np.fromiter(map(places.__getitem__, wanted), np.int64, len(wanted))
-
-
-def _tally(lengths: NDArray[np.uint32]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The distinct lengths and their counts; without sorting, unless a row is long."""
-    if lengths.max() > _BLOCK_ROWS:
-        return np.unique(lengths, return_counts=True)
-    counts = np.bincount(lengths)
-    return np.flatnonzero(counts), counts[counts > 0]
 
 
 def _ranges(start: int, stop: int) -> Iterator[Index]:

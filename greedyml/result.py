@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -93,8 +94,7 @@ class LabelView(Sequence[Any]):
         return self._labels.take(self._index[[key]])[0]
 
     def __iter__(self) -> Iterator[Any]:
-        for cut in cuts(self):
-            yield from self[cut]
+        return chain.from_iterable(self[cut] for cut in cuts(self))
 
 
 def cuts(selected: Sequence[Any]) -> Iterator[slice]:

@@ -1,5 +1,7 @@
 """Data in memory: every form gives the same answer, and none is modified."""
 
+from collections import Counter
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -10,7 +12,7 @@ from hypothesis import strategies as st
 
 import greedyml
 from greedyml import InputError
-from greedyml._adapt import rows_ascend
+from greedyml._adapt import count_lengths, is_simple_graph, rows_ascend
 from greedyml.adapters import adapt
 from greedyml.context import Context
 from greedyml.ledger import Ledger
@@ -75,6 +77,26 @@ def test_only_ascending_rows_in_range_are_used_in_place(rows, width):
     assert rows_ascend(offsets, data, 6) == tidy
     assert not rows_ascend(offsets + 1, data, 7)
     assert not rows_ascend(np.append(offsets + 1, offsets), data, 7)
+
+
+@pytest.mark.parametrize(("n", "density"), [(1, 0), (6, 0.3), (3000, 0.0004), (150, 0.5)])
+def test_one_lone_edge_or_self_loop_is_seen_anywhere(n, density):
+    def verdicts(matrix):
+        arrays = (matrix.indptr.astype("u4"), matrix.indices.astype("u4"))
+        return [is_simple_graph(*arrays, directed) for directed in (False, True)]
+
+    rng = np.random.default_rng(n)
+    upper = scipy.sparse.triu(scipy.sparse.random(n, n, density, random_state=rng), 1)
+    graph = (upper + upper.T).tocsr()
+    assert verdicts(graph) == [True, True]
+    for u, v in [(0, 0), (n - 1, n - 1), (0, n - 1), *rng.integers(0, n, (30, 2))]:
+        flip = scipy.sparse.csr_matrix(([True], ([u], [v])), shape=(n, n))
+        assert verdicts((graph.astype(bool) != flip).sorted_indices()) == [False, u != v]
+
+
+@given(st.lists(st.sampled_from([0, 1, 2, 1023, 1024, 2**31])))
+def test_row_lengths_are_counted(lengths):
+    assert count_lengths(np.cumsum([5, *lengths], dtype=np.uint64)) == Counter(lengths)
 
 
 def test_an_untidy_matrix_is_left_as_it_was():

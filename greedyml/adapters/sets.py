@@ -60,11 +60,9 @@ def from_sparse(ledger: Ledger, matrix: Any, kind: str, directed: bool) -> Array
     n_rows, n_items = matrix.shape
     if matrix.format == "csr":
         offsets, data = _unsigned(matrix.indptr), _unsigned(matrix.indices)
-        with ledger.reserve("checking the matrix", offsets.nbytes):
-            tidy = rows_ascend(offsets, data, n_items) and (
-                kind == "cover" or is_simple_graph(offsets, data, directed)
-            )
-        if tidy:
+        if rows_ascend(offsets, data, n_items) and (
+            kind == "cover" or is_simple_graph(offsets, data, directed)
+        ):
             ledger.hold("the rows' numbers", 4 * n_rows)
             rows = Rows(np.arange(n_rows, dtype=np.uint32), offsets, data, ordered=True)
             return ArraySource(rows, kind, n_items, directed=directed and kind != "cover")
