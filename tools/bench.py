@@ -25,7 +25,7 @@ def plot(name: str, cases: Sequence[str], seconds: Mapping[str, Sequence[float]]
     figure = Figure(figsize=(8, 1.2 + 0.38 * len(cases)), layout="constrained")
     axes = figure.subplots()
     for (contender, times), colour, marker in zip(seconds.items(), _COLOURS, "osD^v", strict=False):
-        axes.plot(times, range(len(cases)), marker, label=contender, color=colour)
+        axes.plot(times, range(len(cases)), marker, label=contender, color=colour, alpha=0.85)
     axes.set(xscale="log", xlabel="seconds", ylim=(len(cases) - 0.5, -0.5))
     axes.set_yticks(range(len(cases)), cases)
     axes.grid(color="#e3e5e8")
@@ -50,7 +50,8 @@ def peers(data: Datasets) -> Iterator[str]:
     cases = list(dict.fromkeys(row.data for row in found))
     names = ["greedyml", "C++ baseline", *list(bench_peers.CONTENDERS)[1:]]
     times = {name: [spent.get((name, case)) or math.nan for case in cases] for name in names}
-    yield from plot("peers", cases, times)
+    finished = {name: row for name, row in times.items() if not all(map(math.isnan, row))}
+    yield from plot("peers", cases, finished)
     yield from bench_peers.report(found)
 
 
