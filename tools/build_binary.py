@@ -6,6 +6,7 @@ python -m tools.build_binary
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -81,6 +82,8 @@ def main() -> None:
     if sys.platform != "linux":
         sys.exit("error: the single executable can be built on Linux only")
 
+    # The default of 9 takes half a minute longer, and saves 1 MiB.
+    os.environ.setdefault("PYINSTALLER_ZLIB_COMPRESSION_LEVEL", "5")
     from PyInstaller.__main__ import run
 
     with tempfile.TemporaryDirectory() as work:
