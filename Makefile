@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNELS := $(shell find greedyml -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' -o -name '*.h')
+KERNELS := $(shell find greedyml -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 export PATH := $(abspath $(BIN)):$(PATH)
 
 .PHONY: demo test lint binary test-binary test-install test-cluster sweep fuzz bench paper clean
