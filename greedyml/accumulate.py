@@ -107,16 +107,21 @@ class Accumulation:
         name: str,
         is_root: bool,
         first_child: int = 0,
+        traded: int = 0,
     ) -> None:
-        """Run a node within its reservation, and shelve its solution under `name`."""
+        """Run a node within its reservation, and shelve its solution under `name`.
+
+        Loading frees `traded` bytes as it takes them, so those are reserved afterwards.
+        """
         ledger, start = self.context.ledger, time.perf_counter()
         problem, tag = self.problem, f"a node of level {place.level}"
         with ExitStack() as reservations:
-            reservations.enter_context(ledger.reserve(tag, problem.rows_bytes(size, place)))
+            held = problem.rows_bytes(size, place)
+            reservations.enter_context(ledger.reserve(tag, held - traded))
             rows = load()  # which takes the children off the shelf, and so makes room
-            room = ledger.free
+            room = ledger.free - traded
             workspace = problem.workspace_bytes(size, place, room)
-            reservations.enter_context(ledger.reserve(tag, workspace))
+            reservations.enter_context(ledger.reserve(tag, traded + workspace))
             with self.context.timed("greedy"):
                 picks = self._best(rows, place, room, first_child)
             record = Record(
@@ -152,7 +157,8 @@ class Accumulation:
             return rows
 
         name = self._name(tree, place.level, place.node)
-        self._solve(place, union, load, name, place.level == tree.levels, sizes[0].rows)
+        traded = self.shelf.traded_bytes(child for child, _ in children)
+        self._solve(place, union, load, name, place.level == tree.levels, sizes[0].rows, traded)
 
     def _send_up(self, tree: Tree, level: int, waiting: list[int]) -> None:
         """Hand over the solutions whose parent is elsewhere. They all have the same one."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import io
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -18,12 +18,17 @@ import numpy as np
 from .checkpoint import Checkpoint, Write, header
 from .context import Context
 from .errors import GreedyMLError
+from .ledger import return_freed_memory
 from .rows import Index, Rows, Size
 from .sizes import MIB
 
 PIECE_WORDS = 2**15
 # A piece, and the lengths, ends and positions that cut it.
 SHELF_BYTES = 1 * MIB
+# The memory of a solution this large goes back to the system as soon as it is dropped.
+_RETURNED_BYTES = 1 * MIB
+# Each of the three arrays of rows may be resident one huge page ahead of its filling.
+_HUGE_PAGES_BYTES = 6 * MIB
 
 Fill = Callable[[Index], object]
 
@@ -101,11 +106,22 @@ class Shelf:
             _unpack(_filler(file), rows, at, size)
         self.drop(name)
 
+    def traded_bytes(self, names: Iterable[str]) -> int:
+        """How much of a parent's rows takes no new memory, as these solutions give theirs back.
+
+        Its pages come into use only as they are filled, so one solution at a time is held twice.
+        """
+        kept = (self._kept[name][1] for name in names if name in self._kept)
+        returned = [n_bytes for n_bytes in kept if n_bytes >= _RETURNED_BYTES]
+        return max(0, sum(returned) - max(returned, default=0) - _HUGE_PAGES_BYTES)
+
     def drop(self, name: str) -> None:
         del self._headers[name]
         if name in self._kept:
             buffer, n_bytes, reservation = self._kept.pop(name)
             buffer.close()
+            if n_bytes >= _RETURNED_BYTES:
+                return_freed_memory()
             reservation.close()
             self._allowance += n_bytes
         elif self._checkpoint is None:

@@ -32,6 +32,12 @@ def test_the_limit_holds_and_the_prediction_is_close(data, case):
     assert outcome.is_tight, outcome
 
 
+def test_solutions_that_wait_in_memory_are_not_counted_twice(tmp_path):
+    outcome = check(Case("lumpy", 1, 400, ("-k", "10", "--leaves", "8")), Data(tmp_path, scale=1))
+    assert not outcome.faults
+    assert outcome.is_tight, outcome
+
+
 @pytest.mark.parametrize("raw", [False, True])
 @pytest.mark.parametrize("shape", ["road", "vectors"])
 def test_a_limit_below_the_runtime_is_answered_with_one_that_works(data, shape, raw):
