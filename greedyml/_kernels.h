@@ -4,13 +4,13 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "_dispatch.h"
+
 enum {
     LINE_ITEMS = 16,        /* in a cache line */
     PREFETCHED_ITEMS = 256, /* after these the processor follows a row by itself */
     VECTOR_ITEMS = 16,      /* the shortest row that repays a call */
 };
-
-static int use_avx2;
 
 static inline uint32_t has_bit(const uint32_t *bits, uint32_t item) {
     return bits[item >> 5] >> (item & 31) & 1;
@@ -29,13 +29,11 @@ __attribute__((always_inline)) static inline void prefetch_items(const uint32_t 
 
 #ifdef __x86_64__
 #include <immintrin.h>
-#define AVX2 __attribute__((target("avx2,popcnt")))
-
-static inline int has_avx2(void) { return __builtin_cpu_supports("avx2") != 0; }
+#define WITH_AVX2 TARGET("avx2,popcnt")
 
 /* Bit i is set where the i-th of eight items is in the bitset. Loads and blends beat the gather
  * instruction; `volatile` stops the compiler from pulling the items back out of the vector. */
-AVX2 static inline unsigned has_eight(const uint32_t *bits, const uint32_t *items) {
+WITH_AVX2 static inline unsigned has_eight(const uint32_t *bits, const uint32_t *items) {
     const volatile uint32_t *item = items;
 #define WORD(i) _mm256_set1_epi32(bits[item[i] >> 5])
 #define PAIR(i) _mm256_blend_epi32(WORD(i), WORD(i + 1), 0xaa)
@@ -48,20 +46,18 @@ AVX2 static inline unsigned has_eight(const uint32_t *bits, const uint32_t *item
 }
 
 /* For n >= 8. The last eight items overlap those before, which the shift leaves out. */
-AVX2 static uint32_t count_bits_avx2(const uint32_t *bits, const uint32_t *items, size_t n) {
+WITH_AVX2 static uint32_t count_bits_avx2(const uint32_t *bits, const uint32_t *items, size_t n) {
     uint32_t count = 0;
     size_t i = 0;
     for (; i + 8 < n; i += 8) count += __builtin_popcount(has_eight(bits, items + i));
     return count + __builtin_popcount(has_eight(bits, items + n - 8) >> (i + 8 - n));
 }
-#else
-static inline int has_avx2(void) { return 0; }
 #endif
 
 /* How many of the items are in the bitset. */
 static inline uint32_t count_bits(const uint32_t *bits, const uint32_t *items, size_t n) {
 #ifdef __x86_64__
-    if (n >= VECTOR_ITEMS && use_avx2) return count_bits_avx2(bits, items, n);
+    if (n >= VECTOR_ITEMS && path == AVX2) return count_bits_avx2(bits, items, n);
 #endif
     uint32_t count = 0;
 #pragma GCC unroll 4

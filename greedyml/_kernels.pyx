@@ -14,8 +14,9 @@ from ._buckets import buckets_bytes
 
 
 cdef extern from "_kernels.h" nogil:
-    bint use_avx2
-    bint has_avx2()
+    const int PORTABLE, AVX2, path
+
+    int choose_path(int most)
     uint32_t has_bit(const uint32_t* bits, uint32_t item)
     void set_bit(uint32_t* bits, uint32_t item)
     uint32_t count_bits(const uint32_t* bits, const uint32_t* items, size_t n)
@@ -41,18 +42,17 @@ cdef struct Row:
     size_t length
 
 
-use_avx2 = has_avx2()
+choose_path(AVX2)
 
 
 def vector_path():
     """The instructions that gains are counted with."""
-    return "avx2" if use_avx2 else "portable"
+    return "avx2" if path == AVX2 else "portable"
 
 
 def allow_vectors(bint allowed):
     """Turn the vector path off or back on, so that it can be held to the portable one."""
-    global use_avx2
-    use_avx2 = allowed and has_avx2()
+    choose_path(AVX2 if allowed else PORTABLE)
 
 
 @cython.final
