@@ -21,12 +21,11 @@ DIRECTIVES = {
 
 
 def extension(source: Path) -> Extension:
-    folders = [source.parent, Path("greedyml")]
     return Extension(
         ".".join(source.with_suffix("").parts),
         [str(source)],
-        include_dirs=list(map(str, folders)),
-        depends=[str(header) for folder in folders for header in folder.glob("*.h")],
+        include_dirs=[str(source.parent), "greedyml"],
+        depends=[str(header) for header in Path("greedyml").rglob("*.h")],
         extra_compile_args=FLAGS,
     )
 
