@@ -1,4 +1,4 @@
-"""Internal classes that only hold fields."""
+"""Dataclasses that are quick to define, for internal use."""
 
 from dataclasses import dataclass, field
 from typing import TypeVar, dataclass_transform
@@ -10,6 +10,6 @@ T = TypeVar("T")
 def record(cls: type[T]) -> type[T]:
     """A dataclass with `__init__` alone: it compares by identity, and only mypy keeps it frozen.
 
-    Python compiles each generated method at import, and all six would slow every start by a tenth.
+    Python compiles each generated method at import, and every start would pay for all six.
     """
     return dataclass(eq=False, repr=False)(cls)
